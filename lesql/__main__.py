@@ -1,0 +1,3 @@
+from lesql.cli import main
+
+main()

@@ -1,0 +1,165 @@
+"""Running a study, and reading its results, from Python."""
+
+import json
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from lesql.errors import LesqlError, suggestion
+from lesql.project import PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
+from lesql.runner.build import BUILD_FILE, Progress, build
+from lesql.runner.options import Resources
+from lesql.runner.staging import connect, staged
+from lesql.study.load import load_study
+from lesql.study.schema import Study
+
+if TYPE_CHECKING:
+    import ibis
+    import polars as pl
+
+PathLike = str | os.PathLike[str]
+_PATIENT_TABLES = ("eligibility", "follow_up", "problem_rows")
+
+
+@dataclass(frozen=True)
+class Results:
+    """The tables of a finished run. The database is open only while one is read."""
+
+    database: Path
+    # How long each dbt model took; empty for results that were opened and not run.
+    seconds: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the aggregate tables."""
+        return result_tables()
+
+    @property
+    def study(self) -> Study:
+        """The study as it was resolved."""
+        return Study.model_validate_json(self.rows("select settings from runs")[0]["settings"])
+
+    def frame(self, name: str) -> "pl.DataFrame":
+        """A table as a Polars frame."""
+        return self.sql(f"select * from {self._schema_of(name)}.{name}")
+
+    def table(self, name: str) -> "ibis.Table":
+        """A table as a lazy Ibis table. Its read-only connection lasts as long as it does."""
+        from ibis.backends.duckdb import Backend
+
+        return Backend.from_connection(connect(self.database)).table(
+            name, database=self._schema_of(name)
+        )
+
+    def sql(self, query: str) -> "pl.DataFrame":
+        """A query's result as a Polars frame."""
+        with connect(self.database) as connection:
+            return connection.sql(query).pl()
+
+    def rows(self, query: str) -> list[dict[str, Any]]:
+        """A query's result as plain rows."""
+        with connect(self.database) as connection:
+            cursor = connection.execute(query)
+            names = [described[0] for described in cursor.description]
+            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+    def _schema_of(self, name: str) -> str:
+        if name in _PATIENT_TABLES:
+            return PATIENT_SCHEMA
+        if name not in self.tables:
+            raise LesqlError(
+                f"there is no table '{name}'. {suggestion(name, [*self.tables, *_PATIENT_TABLES])}"
+            )
+        return RESULTS_SCHEMA
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What `check` found. A run stops if, and for the first of, `reasons_to_stop`."""
+
+    inputs: list[dict[str, Any]]
+    problems: "pl.DataFrame"
+    flow: "pl.DataFrame"
+    reasons_to_stop: list[str]
+
+
+def run(
+    study: PathLike,
+    database: PathLike = "lesql.duckdb",
+    *,
+    memory_limit: str | None = None,
+    threads: int | None = None,
+    spill_folder: PathLike | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Build every table of a study. If it fails, the database is left as it was."""
+    resources = Resources(memory_limit, threads, Path(spill_folder) if spill_folder else None)
+    _refuse_to_write_inputs(Path(study), Path(database))
+    with staged(Path(database)) as folder:
+        seconds = build(Path(study), folder, resources, progress)
+    return Results(Path(database).resolve(), seconds)
+
+
+def open_results(database: PathLike = "lesql.duckdb") -> Results:
+    """The results in a database, provided that its last run finished."""
+    results = Results(Path(database).resolve())
+    if not _has_run(results):
+        raise LesqlError(f"{database} holds no results. Run `lesql run` first.")
+    if not results.rows("select finished from runs")[0]["finished"]:
+        raise LesqlError(
+            f"the last run in {database} did not finish, so its results are incomplete. Run it again."
+        )
+    return results
+
+
+def check(
+    study: PathLike, database: PathLike | None = None, *, progress: Progress | None = None
+) -> Checked:
+    """Read a study and its extract, fitting nothing. `database` keeps the rows behind the problems."""
+    with _folder_for_check(Path(study), database) as folder:
+        build(Path(study), folder, Resources(), progress, ["+data_problems", "+cohort_flow"])
+        from lesql.input_checks import reasons_to_stop
+
+        found = Results(folder / BUILD_FILE)
+        row = found.rows("select * from lesql_work.study")[0]
+        problems, flow = found.frame("data_problems"), found.frame("cohort_flow")
+    return Checked(json.loads(row["inputs"]), problems, flow, reasons_to_stop(row, problems, flow))
+
+
+@contextmanager
+def _folder_for_check(study: Path, database: PathLike | None) -> Iterator[Path]:
+    if database is None:
+        load_study(study)
+        with tempfile.TemporaryDirectory(prefix="lesql-check-") as folder:
+            yield Path(folder)
+        return
+    _refuse_to_write_inputs(study, Path(database))
+    earlier = Results(Path(database))
+    if (
+        earlier.database.exists()
+        and _has_run(earlier)
+        and earlier.rows("select 1 from runs where finished")
+    ):
+        raise LesqlError(f"{database} holds results, which a check would spoil. Name another file.")
+    with staged(Path(database)) as staging:
+        yield staging
+
+
+def _has_run(results: Results) -> bool:
+    return bool(results.rows(
+        f"select 1 from duckdb_columns() where schema_name = '{RESULTS_SCHEMA}' "
+        "and table_name = 'runs' and column_name = 'format_version'"
+    ))  # fmt: skip
+
+
+def _refuse_to_write_inputs(study: Path, database: Path) -> None:
+    settings = load_study(study)
+    extract = study.parent / Path(settings.extract or study.name).expanduser()
+    if database.resolve() in (extract.resolve(), study.resolve()):
+        raise LesqlError(
+            f"{database} is an input, and inputs are never written to. Choose another --database."
+        )

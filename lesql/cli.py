@@ -1,0 +1,173 @@
+"""The `lesql` command."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+import lesql
+from lesql import terminal
+from lesql.errors import LesqlError
+from lesql.project import SEEDS
+
+# The run finished and its tables are written, but a requested result could not be produced.
+RESULTS_MISSING = 3
+_DEMO_PATIENTS = 45_000
+_PATH = click.Path(path_type=Path)
+_SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023")
+
+_database = click.option(
+    "--database", type=_PATH, default="lesql.duckdb", envvar="LESQL_DATABASE", show_default=True,
+    help="The DuckDB file of results.",
+)  # fmt: skip
+_suppression = click.option(
+    "--suppress", type=click.IntRange(0), default=5, show_default=True, metavar="N",
+    help="Hide counts from 1 to N, and what would give them away. 0 hides nothing.",
+)  # fmt: skip
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that work folders are removed.
+        try:
+            return super().invoke(context)
+        except LesqlError as error:
+            raise click.ClickException(str(error)) from None
+        except OSError as error:
+            if isinstance(error, BrokenPipeError):
+                raise
+            raise click.ClickException(
+                f"{error.filename or 'a file'}: {error.strerror or error}."
+            ) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="lesql")
+def main() -> None:
+    """Life expectancy on antiretroviral treatment, from a cohort extract."""
+
+
+@main.command()
+@click.argument("study", type=_PATH)
+@_database
+@click.option(
+    "--memory-limit",
+    envvar="LESQL_MEMORY_LIMIT",
+    help="DuckDB's limit, as in 4GB. Past it, work spills to disk.",
+)
+@click.option(
+    "--threads",
+    type=click.IntRange(1),
+    envvar="LESQL_THREADS",
+    help="Cores to use. All by default.",
+)
+@click.option(
+    "--spill-folder",
+    type=_PATH,
+    envvar="LESQL_SPILL_FOLDER",
+    help="Where to spill. Beside the database by default.",
+)
+@click.option("--timings", is_flag=True, help="Print the seconds that each model took.")
+def run(study: Path, database: Path, timings: bool, **resources: Any) -> None:
+    """Build every table of STUDY."""
+    with terminal.progress() as progress:
+        results = lesql.run(study, database, progress=progress, **resources)
+    terminal.show_results(results)
+    if timings:
+        terminal.show_timings(results.seconds)
+    if results.rows("select 1 from runs where status <> 'complete'"):
+        sys.exit(RESULTS_MISSING)
+
+
+@main.command()
+@click.argument("study", type=_PATH)
+@click.option(
+    "--database", type=_PATH, help="A DuckDB file in which to keep the rows behind the problems."
+)
+def check(study: Path, database: Path | None) -> None:
+    """Read STUDY and its extract and report problems, fitting nothing."""
+    with terminal.progress() as progress:
+        found = lesql.check(study, database, progress=progress)
+    terminal.show_check(found, database)
+    if found.reasons_to_stop:
+        raise LesqlError("a run would stop. " + "\n".join(found.reasons_to_stop))
+
+
+@main.command()
+@click.argument("folder", type=_PATH, default="lesql_demo")
+def demo(folder: Path) -> None:
+    """Simulate a cohort of the paper's size in FOLDER, run it and write the report."""
+    click.echo(f"Simulating {_DEMO_PATIENTS:,} patients in {folder}", err=True)
+    study = lesql.simulate(folder, _DEMO_PATIENTS)
+    with terminal.progress() as progress:
+        results = lesql.run(study, folder / "lesql.duckdb", progress=progress)
+    terminal.show_results(results)
+    click.echo(f"Report: {lesql.write_report(results.database, folder / 'report.html')}")
+
+
+@main.command()
+@click.argument("folder", type=_PATH, default=".")
+def init(folder: Path) -> None:
+    """Write a commented study file in FOLDER to start from."""
+    study = folder / "study.yml"
+    if study.exists():
+        raise LesqlError(f"{study} exists already, and is kept. Choose another folder.")
+    (folder / "extract").mkdir(parents=True, exist_ok=True)
+    study.write_bytes((SEEDS / "study_template.yml").read_bytes())
+    click.echo(f"Wrote {study}. Put your tables in {folder / 'extract'}, then: lesql check {study}")
+
+
+@main.command()
+@click.argument("folder", type=_PATH)
+@click.option("--patients", type=click.IntRange(1), default=_DEMO_PATIENTS, show_default=True)
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option(
+    "--like",
+    type=click.Choice(_SCENARIOS),
+    default=_SCENARIOS[0],
+    show_default=True,
+    help="The paper to imitate.",
+)
+@click.option(
+    "--format",
+    "file_format",
+    type=click.Choice(["csv", "csv.gz", "parquet"]),
+    default="csv",
+    show_default=True,
+)
+def simulate(folder: Path, patients: int, seed: int, like: str, file_format: str) -> None:
+    """Write a simulated extract in FOLDER, with a study for it and the true values."""
+    with terminal.progress() as progress:
+        study = lesql.simulate(
+            folder, patients, seed, like=like, file_format=file_format, progress=progress
+        )
+    click.echo(f"Wrote {patients:,} simulated patients. Next: lesql run {study}")
+
+
+@main.command()
+@_database
+@click.option("--output", "-o", type=_PATH, default="report.html", show_default=True)
+@click.option("--figures", type=_PATH, help="A folder in which to save each figure as SVG and PNG.")
+@_suppression
+def report(database: Path, output: Path, figures: Path | None, suppress: int) -> None:
+    """Write the results as one HTML file that works offline."""
+    click.echo(
+        f"Report: {lesql.write_report(database, output, figures=figures, suppress=suppress)}"
+    )
+
+
+@main.command()
+@click.argument("output", type=_PATH, default="lesql_export")
+@_database
+@click.option(
+    "--format", "file_format", type=click.Choice(["duckdb", "parquet", "csv", "excel", "spectrum"]),
+    help="By default .duckdb and .xlsx tell it, and any other OUTPUT is a folder of CSV files.",
+)  # fmt: skip
+@_suppression
+def export(output: Path, database: Path, file_format: str | None, suppress: int) -> None:
+    """Write the aggregate tables to OUTPUT, with nothing about single patients."""
+    click.echo(
+        f"Export: {lesql.export(database, output, file_format=file_format, suppress=suppress)}"
+    )

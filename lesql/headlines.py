@@ -1,0 +1,26 @@
+"""The few life expectancies that the terminal and the report lead with."""
+
+from lesql.labels import ALL
+from lesql.sql import identifier, literal, literals
+from lesql.study.schema import Study
+
+
+def headline_query(study: Study) -> str:
+    """The rows that standardise over every covariate, at each analysis' shortest survival."""
+    pooled = "".join(f" and {identifier(name)} = {literal(ALL)}" for name in study.covariates)
+    return (
+        f"select * from life_expectancy where true{pooled} "
+        "qualify years_since_start = min(years_since_start) over (partition by analysis) "
+        f"order by list_position([{literals(list(study.analyses))}], analysis), sex desc, age"
+    )
+
+
+def with_interval(
+    value: float | None, lower: float | None = None, upper: float | None = None, form: str = ".1f"
+) -> str:
+    if value is None:
+        return "-"
+    interval = (
+        f" ({lower:{form}} to {upper:{form}})" if lower is not None and upper is not None else ""
+    )
+    return f"{value:{form}}{interval}"

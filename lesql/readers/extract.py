@@ -1,0 +1,234 @@
+"""Loads an extract into the `extract_*` tables that the SQL models read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from lesql.errors import LesqlError, listing, suggestion
+from lesql.labels import plain_name
+from lesql.project import PATIENT_SCHEMA
+from lesql.readers import exchange
+from lesql.readers.columns import Column, expected_headers, find_columns, missing_column
+from lesql.readers.formats import Location, RawTable, Reading, open_table
+from lesql.readers.locate import locate_tables
+from lesql.readers.problems import PROBLEMS, note_file
+from lesql.readers.tables import REGISTRY_COLUMNS, STATUS_COLUMNS, STRICT_TABLES, TABLES
+from lesql.readers.typed import Loaded, TableLoader, infer_kind
+from lesql.sql import identifier, literal
+from lesql.study.patient_columns import DERIVED, extra_name, study_columns, where_columns
+
+PREFIX = f"{PATIENT_SCHEMA}.extract_"
+
+
+@dataclass
+class Extract:
+    reading: Reading
+    locations: dict[str, Location]
+    loaded: dict[str, Loaded]
+    # The user's own columns that the study uses, of the patients or rates table.
+    extras: list[Column]
+    main: RawTable | None
+
+    @property
+    def headers(self) -> set[str]:
+        """The plain names that the patients' columns can go by."""
+        own = {plain_name(column.header) for column in self.main.columns} if self.main else set()
+        return own | set(self.reading.study.columns.get("patients", {}))
+
+    @property
+    def has_rates(self) -> bool:
+        return "rates" in self.locations
+
+    def load(self, reference_strata: Sequence[str]) -> None:
+        reading = self.reading
+        self._choose_extras(reference_strata)
+        done = set()
+        if "tblbas" in self.locations:
+            self.loaded |= exchange.load_exchange(reading, self.locations, self.extras, PREFIX)
+            has_programmes = {"tblcenter", "tblprogram"} & set(self.locations)
+            done = {"patients", *self.loaded, *(["programmes"] if has_programmes else [])}
+            if twice := done & set(self.locations):
+                raise LesqlError(
+                    f"the extract has {listing(twice)} both as such and in the exchange layout. "
+                    "Remove one. tblPROGRAM can hold an `ascertainment` column."
+                )
+        for table in TABLES:
+            if table not in done:
+                self._load_table(table)
+        self._merge_registry()
+        self._assign_only_programme()
+        for loaded in self.loaded.values():
+            self._note_oddities(loaded)
+
+    def _columns(self, table: str) -> list[Column]:
+        return [*TABLES[table], *(self.extras if table in ("patients", "rates") else [])]
+
+    def _load_table(self, table: str) -> None:
+        reading, columns = self.reading, self._columns(table)
+        if table not in self.locations:
+            listed = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in columns)
+            reading.connection.execute(f"create or replace table {PREFIX}{table} ({listed})")
+            return
+        renamed = reading.study.columns.get(table, {})
+        if table in ("patients", "rates") and self.main:
+            raw = self.main
+        else:
+            raw = open_table(reading, self.locations[table], expected_headers(columns, renamed))
+        has_status = table == "patients" and self._check_patient_columns(raw)
+        loader = TableLoader(reading, table, [*columns, *(STATUS_COLUMNS if has_status else ())])
+        self.loaded[table] = loader.load(raw, PREFIX + table)
+        if table in STRICT_TABLES:
+            loader.require_readable(raw)
+        if has_status:
+            self._apply_status(self.loaded[table])
+
+    def _check_patient_columns(self, raw: RawTable) -> bool:
+        """Require what follow-up needs, and tell whether outcomes are a status and a date."""
+        study = self.reading.study
+        renamed = study.columns.get("patients", {})
+        found = find_columns(raw, "patients", [*TABLES["patients"], *STATUS_COLUMNS], renamed)
+        if not {"birth_date", "age_at_start"} & set(found):
+            raise missing_column(raw, "patients", "birth_date", "birth_date")
+        finds_cases = all(analysis.include.case_finding for analysis in study.analyses.values())
+        if "start_date" not in found and not finds_cases:
+            raise missing_column(raw, "patients", "start_date", "start_date")
+        stated = {"status", "exit_date"} & set(renamed) or "status" in study.codes
+        has_status = bool(stated) or ("status" in found and "death_date" not in found)
+        for name in ("status", "exit_date") if has_status else ():
+            if name not in found:
+                raise missing_column(raw, "patients", name, name)
+        return has_status
+
+    def _apply_status(self, loaded: Loaded) -> None:
+        self.reading.connection.execute(f"""
+            insert into {PROBLEMS}
+            select if(status is null, 'date_without_outcome', 'outcome_without_date'), 'patients',
+                {literal(loaded.raw.location)}, {literal(loaded.found["status"].header)},
+                rowid + {loaded.raw.first_row}, patient_id, null, true
+            from {PREFIX}patients
+            where (status in ('dead', 'transferred') and exit_date is null)
+                or (status is null and exit_date is not null);
+            update {PREFIX}patients set
+                death_date = coalesce(death_date, if(status = 'dead', exit_date, null)),
+                transfer_date = coalesce(transfer_date, if(status = 'transferred', exit_date, null)),
+                last_visit_date = greatest(
+                    last_visit_date, if(status in ('alive', 'lost'), exit_date, null)
+                )""")
+
+    def _merge_registry(self) -> None:
+        connection = self.reading.connection
+        if registry := self.loaded.get("registry"):
+            names = [column.name for column in REGISTRY_COLUMNS]
+            merged = {name: f"coalesce(linked.{name}, patients.{name})" for name in names}
+            if "has_id" not in registry.found:
+                merged["has_id"] = "coalesce(patients.has_id, true)"
+            connection.execute(
+                f"update {PREFIX}patients as patients "
+                f"set {', '.join(f'{name} = {value}' for name, value in merged.items())} "
+                f"from {PREFIX}registry as linked where linked.patient_id = patients.patient_id"
+            )
+
+    def _assign_only_programme(self) -> None:
+        """Patients with no programme column belong to the one programme that is described."""
+        patients, programmes = self.loaded.get("patients"), self.loaded.get("programmes")
+        if patients and programmes and "programme" not in patients.found and programmes.rows == 1:
+            self.reading.connection.execute(
+                f"update {PREFIX}patients set programme = (select programme from {PREFIX}programmes)"
+            )
+
+    def _choose_extras(self, reference_strata: Sequence[str]) -> None:
+        study = self.reading.study
+        table = "rates" if self.has_rates else "patients"
+        known = {column.name for column in TABLES[table]}
+        renamed = study.columns.get(table, {})
+        banded, compared = study_columns(study), where_columns(study)
+        for name in dict.fromkeys([*banded, *compared, *reference_strata]):
+            if name in known or self.main is None:
+                continue
+            column = Column(
+                extra_name(name), "number" if banded.get(name) else "text", headers=(name,)
+            )
+            if "tblbas" in self.locations:
+                column = exchange.with_standard_codes(column, self.headers)
+            if source := find_columns(self.main, table, [column], renamed).get(column.name):
+                if name in compared and column.kind == "text":
+                    column = infer_kind(self.reading, self.main, column, source)
+                self.extras.append(column)
+        _check_study_keys(self)
+
+    def _note_oddities(self, loaded: Loaded) -> None:
+        connection, raw = self.reading.connection, loaded.raw
+        if raw.layout and raw.layout.is_encoding_guessed:
+            note_file(
+                connection, "encoding_guessed", loaded.table, raw.location, raw.layout.encoding
+            )
+        if "tblbas" not in self.locations:
+            absent = [c.name for c in TABLES[loaded.table] if c.name not in loaded.found]
+            for column in raw.columns:
+                is_near = get_close_matches(plain_name(column.header), absent, cutoff=0.8)
+                if is_near and column not in loaded.found.values():
+                    note_file(
+                        connection, "similar_column", loaded.table, raw.location, column.header
+                    )
+
+
+def find_extract(reading: Reading, folder: Path) -> Extract:
+    """Locate the tables and read the header of the main one, loading nothing yet."""
+    study = reading.study
+    if study.extract is None:
+        return Extract(reading, {}, {}, [], None)
+    path = folder / Path(study.extract).expanduser()
+    locations, others = locate_tables(reading, path, [*TABLES, *exchange.EXCHANGE_TABLES])
+    mains = [name for name in ("patients", "tblbas", "rates") if name in locations]
+    if not mains:
+        present = listing([*map(str, locations.values()), *map(str, others)]) or "nothing readable"
+        raise LesqlError(
+            f"the extract {path} has no patients table. It has: {present}. Name the table "
+            "`patients` (or `rates`, or `tblBAS`), or point `extract` at the one patients file."
+        )
+    if len(mains) > 1:
+        raise LesqlError(f"the extract has both {' and '.join(mains)}. Keep one of them.")
+    for other in others:
+        name = plain_name(other.part or other.path.name.split(".")[0])
+        if get_close_matches(name, [t for t in TABLES if t not in locations], cutoff=0.45):
+            note_file(reading.connection, "unused_table", "extract", other)
+    main = mains[0]
+    columns = exchange.EXCHANGE_TABLES.get(main) or TABLES[main]
+    renamed = study.columns.get("rates" if main == "rates" else "patients", {})
+    raw = open_table(reading, locations[main], expected_headers(columns, renamed))
+    return Extract(reading, locations, {}, [], raw)
+
+
+def _check_study_keys(extract: Extract) -> None:
+    """Names under `columns`, `codes` and `dates.columns` must be ones that something reads."""
+    study = extract.reading.study
+    own = [*study_columns(study), *where_columns(study), *(c.key for c in extract.extras)]
+    own = [name for name in own if name not in DERIVED or name in extract.headers]
+    known = {table: [column.name for column in columns] for table, columns in TABLES.items()}
+    known["patients"] += [*(column.name for column in STATUS_COLUMNS), *own]
+    known["rates"] += own
+    for table, renamed in study.columns.items():
+        if table != "reference":
+            _require_known("columns", [table], [*known, "reference"])
+            _require_known(f"columns.{table}", list(renamed), known[table])
+    everything = sorted({name for names in known.values() for name in names})
+    _require_known("codes", list(study.codes), [*everything, "reference_sex"])
+    _require_known("dates.columns", list(study.dates.columns), everything)
+    for column in (
+        *TABLES["patients"],
+        *STATUS_COLUMNS,
+        replace(TABLES["rates"][1], name="reference_sex"),
+    ):
+        fixed = {"sex": ["male", "female"], "flag": ["yes", "no", "true", "false"]}
+        meanings = fixed.get(column.kind) or sorted({m for m in (column.codes or {}).values() if m})
+        if meanings:
+            _require_known(f"codes.{column.name}", list(study.codes.get(column.name, {})), meanings)
+
+
+def _require_known(key: str, names: list[str], known: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise LesqlError(
+                f"unknown key '{name}' in the study's {key}. {suggestion(name, known)}"
+            )

@@ -1,0 +1,64 @@
+"""Reads a file of published coefficients, in the layout of the `coefficients` table."""
+
+from pathlib import Path
+
+import polars as pl
+
+from lesql.errors import LesqlError, listing
+from lesql.labels import ALL
+from lesql.readers import values
+from lesql.readers.columns import Column, expected_headers, missing_column
+from lesql.readers.formats import Location, Reading, open_table
+from lesql.readers.typed import Loaded, TableLoader
+from lesql.study.patient_columns import extra_name
+from lesql.study.schema import Analysis
+
+_COLUMNS = (
+    Column("variable", required=True),
+    Column("level", required=True),
+    Column("estimate", "number"),
+    Column("ratio", "number"),
+    Column("sex", "sex", codes=values.SEX | {"all": ALL}),
+    Column("duration_from", "number"),
+)
+
+
+def read_published(reading: Reading, path: Path, analysis: Analysis) -> tuple[pl.DataFrame, Loaded]:
+    """Rows of `sex`, the `by` covariates, `duration_from`, `variable`, `level` and `estimate`."""
+    by = [name for name in analysis.model.by if name != "sex"]
+    columns = [
+        *_COLUMNS,
+        *(Column(extra_name(name), required=True, headers=(name,)) for name in by),
+    ]
+    raw = open_table(reading, Location(path), expected_headers(columns, {}))
+    frame, loaded = TableLoader(reading, "coefficients", columns).read(raw)
+    if not {"estimate", "ratio"} & set(frame.columns):
+        raise missing_column(raw, "coefficients", "estimate", "estimate' or 'ratio")
+
+    def given(name: str, default: object = None) -> pl.Expr:
+        return pl.col(name) if name in frame.columns else pl.lit(default)
+
+    frame = frame.select(
+        "row",
+        given("sex", ALL).fill_null(ALL).alias("sex"),
+        *(pl.col(extra_name(name)).alias(name) for name in by),
+        given("duration_from", 0.0).fill_null(0).alias("duration_from"),
+        "variable",
+        "level",
+        estimate=pl.coalesce(
+            given("estimate").cast(pl.Float64), given("ratio").cast(pl.Float64).log()
+        ),
+    )
+    unusable = pl.any_horizontal(
+        pl.col("variable", "estimate").is_null(), pl.col("estimate").is_nan()
+    )
+    if len(rows := frame.filter(unusable)["row"]):
+        raise LesqlError(
+            f"{raw.location}, rows {listing(rows)}: each needs a variable, and an estimate or a "
+            "ratio that is not negative."
+        )
+    if len(rows := frame.filter(frame.drop("row", "estimate").is_duplicated())["row"]):
+        raise LesqlError(
+            f"{raw.location}, rows {listing(rows)}: a coefficient is repeated. Keep one."
+        )
+    return frame, loaded

@@ -1,0 +1,254 @@
+"""Reference mortality: recognises the columns, checks the scale, and fills in ages and years."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from lesql.errors import LesqlError, listing, suggestion
+from lesql.labels import ALL, plain_name
+from lesql.readers import values
+from lesql.readers.columns import Column, expected_headers, missing_column
+from lesql.readers.formats import Location, Reading
+from lesql.readers.problems import note_file
+from lesql.readers.reference_layouts import open_reference
+from lesql.readers.typed import Loaded, TableLoader
+from lesql.references import BUILT_IN, built_in_reference
+from lesql.stats.complete import TOP_AGE
+from lesql.study.patient_columns import STRATA_SEPARATOR, extra_name
+from lesql.study.schema import Reference
+
+_BOTH = dict.fromkeys(("both", "both_sexes", "total", "all", "persons", "btsx"), ALL)
+_COLUMNS = (
+    Column("age", required=True, headers=("age", "AgeGrpStart", "age_group", "agegroup", "AgeGrp")),
+    Column("year", headers=("year", "Time", "period")),
+    Column("reference_sex", "sex", headers=("sex", "gender"), codes=values.SEX | _BOTH),
+    Column("rate", "number", headers=("rate", "mx", "nMx", "haz", "hazard", "mortality_rate")),
+    Column("qx", "number"),
+    Column("nqx", "number"),
+    Column("prob", "number"),
+)
+_MEASURES = ("rate", "qx", "nqx", "prob")
+# The other columns of published life tables, which never tell strata apart.
+_LIFE_TABLE = {
+    "px", "lx", "dx", "sx", "tx", "ex", "ax", "surv", "deaths", "person_years", "population",
+    "sexid", "agegrp", "agegrpspan", "midperiod",
+}  # fmt: skip
+SCHEMA = {
+    "reference_group": pl.String,
+    "sex": pl.String,
+    "year": pl.Int32,
+    "age": pl.Int32,
+    "rate": pl.Float64,
+    "is_borrowed": pl.Boolean,
+}
+
+
+@dataclass(frozen=True)
+class ReferenceRates:
+    """A rate for every whole age and year in range. `year` is 0 in a table without years."""
+
+    rates: pl.DataFrame
+    strata: list[str]
+    loaded: list[Loaded]
+
+
+def read_reference(
+    reading: Reading, folder: Path, patient_columns: Collection[str]
+) -> ReferenceRates:
+    reference = reading.study.reference
+    if reference is None:
+        return ReferenceRates(pl.DataFrame(schema=SCHEMA), [], [])
+    if reference.files[0].startswith("builtin:"):
+        if reference.files != [BUILT_IN]:
+            raise LesqlError(
+                f"no such built-in reference. {suggestion(reference.files[0], [BUILT_IN])}"
+            )
+        return ReferenceRates(_filled(built_in_reference().with_columns(year=0), []), [], [])
+    files = [
+        _read_file(reading, folder / Path(name).expanduser(), reference) for name in reference.files
+    ]
+    frame = pl.concat([frame for frame, _ in files], how="diagonal_relaxed")
+    name = listing(reference.files)
+    if (frame["sex"] != ALL).any():
+        frame = frame.filter(pl.col("sex") != ALL)
+    strata = _find_strata(frame, name, patient_columns)
+    if (frame["is_one_year_qx"] & (frame["width"] > 1)).any():
+        note_file(reading.connection, "qx_in_age_bands", "reference", name, "qx")
+    return ReferenceRates(_filled(frame, strata), strata, [loaded for _, loaded in files])
+
+
+def lower_edge(column: str) -> pl.Expr:
+    """The lower edge of an age written as 20, 20-24, 85+ or <1 year; null for any other."""
+    first = (
+        pl.col(column).str.extract(r"^\[?(\d+)(?:$|[^\d.,]|,\s*\d+\))").cast(pl.Int32, strict=False)
+    )
+    return pl.when(pl.col(column).str.starts_with("<")).then(0).otherwise(first)
+
+
+def _read_file(reading: Reading, path: Path, reference: Reference) -> tuple[pl.DataFrame, Loaded]:
+    study = reading.study
+    renamed = dict(study.columns.get("reference", {}))
+    if "sex" in renamed:
+        renamed["reference_sex"] = renamed.pop("sex")
+    expected = expected_headers(_COLUMNS, renamed)
+    raw = open_reference(reading, Location(path), expected)
+    own = {plain_name(header): name for name, header in renamed.items()}
+    others = [
+        Column(extra_name(own.get(name, name)), headers=(name,))
+        for name in dict.fromkeys(plain_name(column.header) for column in raw.columns)
+        if name and name not in expected | _LIFE_TABLE
+    ]
+    # The extract's blanks and codes say nothing about a file from elsewhere.
+    codes = {name: codes for name, codes in study.codes.items() if name == "reference_sex"}
+    rules = study.model_copy(
+        update={
+            "columns": {"reference": renamed},
+            "codes": codes,
+            "missing_values": [],
+            "decimal_mark": None,
+        }
+    )
+    try:
+        frame, loaded = TableLoader(
+            replace(reading, study=rules), "reference", [*_COLUMNS, *others]
+        ).read(raw)
+    except LesqlError as error:
+        raise LesqlError(str(error).replace("{sex:", "{reference_sex:")) from None
+    measure = next((name for name in _MEASURES if loaded.filled.get(name)), None)
+    if measure is None:
+        raise missing_column(raw, "reference", "rate", "rate' or 'qx")
+    frame = _select_rows(frame, reference, raw.location).drop_nulls(measure)
+    frame = _with_keys(frame, raw.location)
+    return _with_rates(frame, measure, reference.per, raw.location), loaded
+
+
+def _select_rows(frame: pl.DataFrame, reference: Reference, location: Location) -> pl.DataFrame:
+    for name, level in reference.select.items():
+        column = plain_name(name) if plain_name(name) in frame.columns else extra_name(name)
+        if column not in frame.columns:
+            raise LesqlError(f"{location} has no column '{name}' for reference.select to use.")
+        if level not in (levels := frame[column].drop_nulls().unique().sort().to_list()):
+            raise LesqlError(f"{location} has no {name} '{level}'. {suggestion(level, levels)}")
+        frame = frame.filter(pl.col(column) == level)
+    return frame
+
+
+def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
+    years = pl.col("year") if "year" in frame.columns else pl.lit("0000")
+    first = years.str.extract(r"^(\d{4})\b").cast(pl.Int32)
+    last = years.str.extract(r"^\d{4}\s*-\s*(\d{4})$").cast(pl.Int32).fill_null(first)
+    sex = pl.col("reference_sex") if "reference_sex" in frame.columns else pl.lit(ALL)
+    frame = frame.with_columns(age=lower_edge("age"), year=first, last_year=last, sex=sex)
+    for column in ("age", "year", "sex"):
+        rows = frame.filter(pl.col(column).is_null() | (pl.col("age") > 130))["row"]
+        if len(rows):
+            raise LesqlError(
+                f"{location}, column {column}: no usable value in rows {listing(rows)}."
+            )
+    following = pl.col("age").unique().sort()
+    edges = frame.select(age=following, width=following.diff().shift(-1).fill_null(1))
+    # In 2000-2005, 2005-2010 the later period takes the shared year.
+    starts = frame["year"].unique().implode()
+    shared = (pl.col("last_year") > pl.col("year")) & pl.col("last_year").is_in(starts)
+    spanned = pl.int_ranges("year", pl.col("last_year") + 1 - shared.cast(pl.Int32))
+    return frame.join(edges, on="age").with_columns(year=spanned).explode("year")
+
+
+def _with_rates(frame: pl.DataFrame, measure: str, per: float, location: Location) -> pl.DataFrame:
+    given = pl.col(measure) / per
+    adults = frame.filter(pl.col("age").is_between(10, 90)).select("age", value=given)
+    adults = adults if len(adults) else frame.select("age", value=given)
+    lowest, highest = np.min(adults["value"].to_numpy()), np.max(adults["value"].to_numpy())
+    place = f"{location}, column {measure}"
+    if (frame[measure] < 0).any():
+        raise LesqlError(f"{place}: a value is negative. Correct it.")
+    if measure == "prob" and (np.median(adults["value"].to_numpy()) < 0.5 or highest > 1):
+        raise LesqlError(f"{place}: this is not one-year survival. Name the column rate or qx.")
+    if measure != "prob" and highest <= 1 and np.median(adults["value"].to_numpy()) > 0.7:
+        raise LesqlError(
+            f"{place}: these values look like survival, not mortality. If so, name the column "
+            "`prob`, or set `columns: {reference: {prob: YOUR_COLUMN}}`."
+        )
+    too_high = highest > (1.5 if measure == "rate" else 1)
+    if measure != "prob" and (too_high or (lowest > 0.1 and min(adults["age"]) <= 40)):
+        raise LesqlError(
+            f"{place}: values from {lowest:g} to {highest:g} are too high for one person-year. If "
+            "they are per 1,000 or 100,000, say so: `reference: {files: FILE, per: 1000}`."
+        )
+    if measure == "rate" and per != 1 and highest < 1e-3:
+        raise LesqlError(
+            f"{place}: divided by {per:g} these rates are too low. Check reference.per."
+        )
+    rate = {
+        "rate": given,
+        "qx": -(1 - given).log(),
+        "nqx": -(1 - given).log() / pl.col("width"),
+        "prob": -given.log(),
+    }[measure]
+    # A life table closes with certain death, which is no rate: the age before holds instead.
+    return frame.with_columns(rate=rate, is_one_year_qx=pl.lit(measure == "qx")).filter(
+        pl.col("rate").is_finite()
+    )
+
+
+def _find_strata(frame: pl.DataFrame, name: str, patient_columns: Collection[str]) -> list[str]:
+    others = [c.removeprefix("extra_") for c in frame.columns if c.startswith("extra_")]
+    strata = [
+        other
+        for other in others
+        if other in patient_columns and frame[extra_name(other)].n_unique() > 1
+    ]
+    keys = ["sex", "year", "age", *map(extra_name, strata)]
+    repeated = frame.filter(frame.select(keys).is_duplicated())
+    if repeated.is_empty():
+        return strata
+    varying = [c for c in others if c not in strata and repeated[extra_name(c)].n_unique() > 1]
+    if varying:
+        raise LesqlError(
+            f"{name} has rates for each {listing(varying)}, which the patients have no column "
+            f"for. Add the column, or choose one level: `reference: {{files: FILE, select: "
+            f"{{{varying[0]}: LEVEL}}}}`."
+        )
+    rows = listing(repeated["row"].unique().sort())
+    raise LesqlError(f"{name} repeats a sex, age and year in rows {rows}. Keep one rate for each.")
+
+
+def _filled(frame: pl.DataFrame, strata: list[str]) -> pl.DataFrame:
+    """Hold a band's rate across the band, and give a year without rates the nearest one's."""
+    names = [pl.col(extra_name(name)).fill_null("") for name in strata]
+    group = pl.concat_str(names, separator=STRATA_SEPARATOR) if strata else pl.lit("")
+    keys = ["reference_group", "sex"]
+    given = frame.select("sex", "rate", pl.col("year", "age").cast(pl.Int32), reference_group=group)
+    edges = given["age"].unique().sort()
+    # The last of a table's bands is open, so its older ages are not borrowed.
+    top_is_open = len(edges) > 1 and edges[-1] - edges[-2] > 1
+
+    def span(column: str, last: int) -> pl.DataFrame:
+        return pl.DataFrame({column: np.arange(given[column].min(), last + 1, dtype=np.int32)})
+
+    years = (
+        given.select(keys).unique().join(span("year", max(given["year"])), how="cross")
+        .join(given.select(*keys, source="year").unique(), on=keys)
+        .sort((pl.col("source") - pl.col("year")).abs(), "source")
+        .unique([*keys, "year"], keep="first")
+    )  # fmt: skip
+    return (
+        years.join(span("age", max(edges[-1], TOP_AGE) + 1), how="cross")
+        .sort("age")
+        .join_asof(
+            given.rename({"year": "source"}).sort("age"),
+            on="age",
+            by=[*keys, "source"],
+            check_sortedness=False,
+        )
+        .drop_nulls("rate")
+        .with_columns(
+            is_borrowed=(pl.col("source") != pl.col("year"))
+            | ((pl.col("age") > edges[-1]) & (not top_is_open))
+        )
+        .select(*SCHEMA)
+        .sort(*keys, "year", "age")
+    )

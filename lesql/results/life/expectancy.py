@@ -1,0 +1,199 @@
+"""The tables of life expectancies, with their intervals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from lesql.labels import ALL
+from lesql.results.aggregates import stacked
+from lesql.results.life.averaging import Averages
+from lesql.results.life.flags import Flag, note
+from lesql.results.life.methods import Expectancies, abridged_edges
+from lesql.results.life.population import Population
+from lesql.results.life.rates import RateSource
+from lesql.results.life.setup import Setup, Sources
+from lesql.stats.arrays import Array, column, totals
+from lesql.stats.complete import TOP_AGE, Start
+from lesql.study import terms
+
+# Chiang's limits are published with 1.96, not the exact quantile.
+_CHIANG_Z = 1.96
+
+
+def life_expectancy(sources: Sources) -> pl.DataFrame:
+    frames = []
+    for setup in sources.setups():
+        if settings := setup.named.analysis.life_table:
+            starts = list(product(settings.ages, settings.years_since_start))
+            labels = pl.DataFrame(
+                starts, {"age": pl.Int32, "years_since_start": pl.Float64}, orient="row"
+            )
+            source = setup.rate_source(settings.draws)
+            for population in setup.populations():
+                frames += _summaries(setup, source, population, starts, labels)
+    return stacked(frames)
+
+
+def entrant_life_expectancy(sources: Sources) -> pl.DataFrame:
+    """The mean over the ages at which patients entered, interpolated between the tables' ages."""
+    frames = []
+    for setup in sources.setups():
+        named, settings = setup.named, setup.named.analysis.life_table
+        if not settings or not settings.entrants or not setup.patients["patients"].sum():
+            continue
+        entrants = named.summed(
+            named.of_cohort(sources.strata), ["sex", "age_at_start"], ["entrants"]
+        )
+        entrants = entrants.filter(
+            pl.col("age_at_start") >= (named.analysis.age_bands or [0])[0], pl.col("entrants") > 0
+        )
+        source = setup.rate_source(settings.draws)
+        for population in setup.populations():
+            sex = population.patterns["sex"][0]
+            own = totals(
+                entrants if sex == ALL else entrants.filter(sex=sex), ["age_at_start"], ["entrants"]
+            )
+            if own.is_empty():
+                continue
+            ages, counts = column(own, "age_at_start") + 0.5, column(own, "entrants")
+            grid = (
+                range(min(int(ages[0]), TOP_AGE - 1), TOP_AGE)
+                if settings.kind == "complete"
+                else abridged_edges(named.analysis)
+            )
+            shares = (
+                np.array([np.interp(ages, grid, row) @ counts for row in np.eye(len(grid))])
+                / counts.sum()
+            )
+            starts = [(age, 0.0) for age, share in zip(grid, shares, strict=True) if share > 0]
+            labels = pl.DataFrame(
+                {
+                    "entrants": counts.sum() / named.analysis.imputations,
+                    "mean_age": ages @ counts / counts.sum(),
+                }
+            )
+            frames += _summaries(setup, source, population, starts, labels, shares[shares > 0])
+    return stacked(frames)
+
+
+def _summaries(
+    setup: Setup,
+    source: RateSource,
+    population: Population,
+    starts: Sequence[Start],
+    labels: pl.DataFrame,
+    shares: Array | None = None,
+) -> Iterator[pl.DataFrame]:
+    """Rows for each pattern and average. With `shares`, the starts are mixed into one."""
+    averages, parts = Averages(), []
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        for batch, method in setup.batches(
+            source, population.patterns, starts, setup.settings.draws
+        ):
+            found = _with_open_band_flag(setup, starts, method.expectancies())
+            found = found if shares is None else _mixed(found, shares)
+            averages.add(population.weights[:, batch], found)
+            parts.append(_statistics(found))
+        detail = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
+        yield _rows(setup, population.patterns, labels, detail, is_total=False)
+        if len(population.averages):
+            found = averages.result()
+            found = replace(found, flags=found.flags | (Flag.PARTIAL * population.is_incomplete))
+            yield _rows(setup, population.averages, labels, _statistics(found), is_total=True)
+
+
+def _with_open_band_flag(
+    setup: Setup, starts: Sequence[Start], found: Expectancies
+) -> Expectancies:
+    analysis = setup.named.analysis
+    if analysis.model.kind == "excess_hazard" or (
+        analysis.model.has_rates and "age_band" not in terms.model_variables(analysis)
+    ):
+        return found
+    youngest = max(
+        (start for start in starts if start[0] == starts[0][0]), key=lambda start: -start[1]
+    )
+    at_death = youngest[0] + found.life_expectancy[starts.index(youngest), :, 0]
+    is_low = at_death > abridged_edges(analysis)[-1]
+    return replace(found, flags=found.flags | (is_low * Flag.LOW_OPEN_BAND).astype(np.int32))
+
+
+def _mixed(found: Expectancies, shares: Array) -> Expectancies:
+    expectancy, share, reference = (
+        np.tensordot(shares, values, 1)[None]
+        for values in (found.life_expectancy, found.background_share, found.reference)
+    )
+    return Expectancies(expectancy, share, reference, np.bitwise_or.reduce(found.flags)[None])
+
+
+def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
+    point, draws, reference = (
+        found.life_expectancy[..., 0],
+        found.life_expectancy[..., 1:],
+        found.reference,
+    )
+    mean = std_error = np.full_like(point, np.nan)
+    lower, upper = _percentiles(draws)
+    if found.variance is not None:
+        std_error = np.sqrt(found.variance)
+        lower, upper = point - _CHIANG_Z * std_error, point + _CHIANG_Z * std_error
+    elif draws.size:
+        mean, std_error = draws.mean(axis=-1), draws.std(axis=-1, ddof=1)
+    # Where modelled rates fall below the reference's, the formula can pass 1, which is no share.
+    share = np.where(
+        found.background_share[..., 0] <= 1 + 1e-9, found.background_share[..., 0], np.nan
+    )
+    share_lower, share_upper = (
+        np.minimum(_percentiles(found.background_share[..., 1:]), 1) + 0 * share
+    )
+    return {
+        "life_expectancy": point,
+        "bootstrap_mean": mean,
+        "std_error": std_error,
+        "ci_lower": lower,
+        "ci_upper": upper,
+        "reference_life_expectancy": reference,
+        "years_lost": reference - point,
+        "years_lost_ci_lower": reference - upper,
+        "years_lost_ci_upper": reference - lower,
+        "ratio_to_reference": point / reference,
+        "ratio_to_reference_ci_lower": lower / reference,
+        "ratio_to_reference_ci_upper": upper / reference,
+        "background_death_share": share + 0 * point,
+        "background_death_share_ci_lower": share_lower,
+        "background_death_share_ci_upper": share_upper,
+        "note": found.flags | (point > reference + 1e-6) * Flag.ABOVE_REFERENCE,
+    }
+
+
+def _percentiles(draws: Array) -> Array:
+    """The 2.5th and 97.5th, as `np.percentile` gives them, by a sort that is much faster here."""
+    if not draws.size:
+        return np.full((2, *draws.shape[:-1]), np.nan)
+    ordered = np.sort(draws)
+    places = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
+    below = places.astype(int)
+    found = ordered[..., below] + (places - below) * (ordered[..., below + 1] - ordered[..., below])
+    return np.moveaxis(found + 0 * ordered[..., -1:], -1, 0)
+
+
+def _rows(
+    setup: Setup,
+    patterns: pl.DataFrame,
+    labels: pl.DataFrame,
+    columns: dict[str, np.ndarray],
+    *,
+    is_total: bool,
+) -> pl.DataFrame:
+    values = {name: found.T.ravel() for name, found in columns.items()}
+    bits = values.pop("note")
+    notes = {int(value): note(int(value)) for value in np.unique(bits)}
+    frame = patterns.join(labels, how="cross", maintain_order="left_right").with_columns(
+        **{name: np.where(np.isinf(found), np.nan, found) for name, found in values.items()},
+        note=pl.Series(bits).replace_strict(notes, return_dtype=pl.String),
+        is_total=is_total,
+    )
+    return setup.named.label(frame)

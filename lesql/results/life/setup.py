@@ -1,0 +1,139 @@
+"""Gathers what one analysis' life tables are made from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from lesql.labels import ALL, SEXES
+from lesql.python_models import Ref, study_of
+from lesql.results.aggregates import Named, analyses_of, pooled_over
+from lesql.results.fit import Fit, read_fits
+from lesql.results.life.methods import Abridged, Complete, Method
+from lesql.results.life.population import Population, population_of
+from lesql.results.life.rates import ModelRates, ObservedRates, RateSource
+from lesql.results.life.reference import ReferenceMix
+from lesql.results.observed import observed_rates
+from lesql.stats.complete import Start
+from lesql.study import terms
+from lesql.study.schema import LifeTable
+
+# Patterns are taken in batches of about this many values for each age, which fit the CPU's cache.
+_BATCH_VALUES = 16_000
+
+
+@dataclass(frozen=True)
+class Sources:
+    study: Ref
+    fits: Ref
+    cells: Ref
+    strata: Ref
+    reference_rates: Ref
+    reference_strata: Ref
+
+    def setups(self) -> list["Setup"]:
+        return [Setup(named, self) for named in analyses_of(study_of(self.study))]
+
+
+@dataclass(frozen=True)
+class Setup:
+    named: Named
+    sources: Sources
+
+    @property
+    def settings(self) -> LifeTable:
+        return self.named.analysis.life_table or LifeTable()
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        return read_fits(self.sources.fits.frame(), self.named.name)
+
+    @cached_property
+    def patients(self) -> pl.DataFrame:
+        """Included patients by sex, covariates and reference group, summed over imputations."""
+        keys = ["sex", *self.named.analysis.covariates, "reference_group"]
+        return self.named.summed(self.named.of_cohort(self.sources.strata), keys, ["patients"])
+
+    @cached_property
+    def last_year(self) -> int:
+        """The last year of follow-up; without any, one that picks the reference's latest."""
+        cells = self.sources.cells.table
+        last = (
+            cells.filter(cells.analysis == self.named.name)
+            .aggregate(last=cells.year.max())
+            .to_polars()
+            .item()
+        )
+        if (
+            last is None
+            and "year" in terms.model_variables(self.named.analysis)
+            and not self.settings.reference_year
+        ):
+            raise self.named.error("its formula has `year`, so set life_table.reference_year.")
+        return last or 9999
+
+    def reference(self, year: int) -> ReferenceMix:
+        strata = self.sources.reference_strata.frame()["name"].to_list()
+        return ReferenceMix(self.named, self._reference_rates, strata, self.patients, year)
+
+    @cached_property
+    def _reference_rates(self) -> pl.DataFrame:
+        return self.sources.reference_rates.frame()
+
+    def sexes(self) -> list[str]:
+        """Rows are by sex where the model, or the reference that it adds, tells the sexes apart."""
+        analysis = self.named.analysis
+        if stated := [
+            sex for sex in SEXES if any(fit.group.get("sex") == sex for fit in self.fits)
+        ]:
+            return stated
+        adds_reference = analysis.model.kind == "excess_hazard" or self.patients.is_empty()
+        if "sex" not in terms.model_variables(analysis) and not (
+            adds_reference and self.reference(0).has_sex
+        ):
+            return [ALL]
+        if analysis.model.coefficients:
+            return list(SEXES)
+        return [sex for sex in (*SEXES, ALL) if sex in set(self.patients["sex"])]
+
+    def levels(self, name: str) -> list[str]:
+        if not self.named.analysis.model.coefficients:
+            return self.named.analysis.in_order(name, set(self.patients[name]))
+        known = {level for fit in self.fits for level in fit.design.levels.get(name, [])}
+        return self.named.analysis.in_order(
+            name, known | {fit.group[name] for fit in self.fits if name in fit.group}
+        )
+
+    def populations(self) -> Iterator[Population]:
+        names = terms.model_covariates(self.named.analysis)
+        levels = {name: found for name in names if (found := self.levels(name))}
+        for sex in self.sexes():
+            yield population_of(self.named, sex, levels, self.patients)
+
+    @cached_property
+    def year(self) -> int:
+        return self.settings.reference_year or self.last_year
+
+    def rate_source(self, draws: int) -> RateSource:
+        analysis, seed = self.named.analysis, self.settings.seed
+        if analysis.model.has_rates:
+            return ModelRates(analysis, self.fits, self.year, draws, seed)
+        keys = [*terms.model_variables(analysis), "age_band", "duration"]
+        observed = observed_rates(self.named, self.sources.cells, keys)
+        return ObservedRates(
+            analysis, observed if "sex" in keys else pooled_over(observed, ["sex"]), draws, seed
+        )
+
+    def batches(
+        self, source: RateSource, patterns: pl.DataFrame, starts: Sequence[Start], draws: int
+    ) -> Iterator[tuple[slice, Method]]:
+        reference = self.reference(self.year).of(patterns, min(age for age, _ in starts))
+        method = Complete if self.settings.kind == "complete" else Abridged
+        size = max(1, _BATCH_VALUES // max(1 + draws, 20))
+        for first in range(0, len(patterns), size):
+            batch = slice(first, first + size)
+            yield (
+                batch,
+                method(self.named.analysis, source, patterns[batch], reference[:, batch], starts),
+            )

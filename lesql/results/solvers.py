@@ -1,0 +1,99 @@
+"""Applies each likelihood of `lesql.stats` to the rows of one fit and imputation."""
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from lesql.errors import LesqlError
+from lesql.results.aggregates import CELL_SUMS
+from lesql.results.fit import matching_any
+from lesql.results.regression import Result
+from lesql.stats import poisson
+from lesql.stats.arrays import Array, column, totals
+from lesql.stats.logistic import fit_logistic
+from lesql.stats.mixed import fit_mixed
+from lesql.stats.newton import Estimate
+from lesql.stats.risk_sets import RiskChanges, fit_cox
+
+
+def pool_cells(rows: pl.DataFrame, variables: list[str]) -> pl.DataFrame:
+    """Pool over whatever neither the model, whole age nor the reference rate tells apart."""
+    if "reference_rate" not in rows.columns:
+        rows = rows.with_columns(reference_rate=0.0)
+    pooled = totals(rows, ["imputation", *variables, "age", "reference_rate"], CELL_SUMS)
+    return pooled.filter(pl.col("person_years") > 0)
+
+
+def solve_poisson(matrix: Array, rows: pl.DataFrame) -> Result:
+    cells = _cells(rows)
+    estimate = poisson.fit_rates(matrix, cells)
+    return Result(estimate, _overdispersion(matrix, cells, estimate))
+
+
+def solve_negative_binomial(matrix: Array, rows: pl.DataFrame) -> Result:
+    estimate, dispersion = poisson.fit_negative_binomial(matrix, _cells(rows))
+    return Result(estimate, solve_poisson(matrix, rows).extras | {"dispersion": dispersion})
+
+
+def solve_mixed(
+    name: str, levels: list[str], variance: str, matrix: Array, rows: pl.DataFrame
+) -> Result:
+    groups = rows[name].cast(pl.Enum(levels)).to_physical().to_numpy().astype(np.intp)
+    found = fit_mixed(matrix, _cells(rows), groups, len(levels))
+    return Result(found.joint, {"sd": found.sd, "sd_variance": found.sd_variance[variance]})
+
+
+def solve_cox(matrix: Array, rows: pl.DataFrame) -> Result:
+    """The intercept, which a Cox model lacks, keeps its place with a coefficient of 0."""
+    if matrix.shape[1] == 1:
+        raise LesqlError(
+            "no variable of the formula varies, so a Cox model has nothing to estimate."
+        )
+    found = fit_cox(matrix[:, 1:], risk_changes(rows))
+    padded = (
+        np.pad(values, (1, 0))
+        for values in (found.coefficients, found.model_covariance, found.robust_covariance)
+    )
+    coefficients, model, robust = padded
+    return Result(Estimate(coefficients, model, robust, found.log_likelihood, found.converged))
+
+
+def solve_logistic(matrix: Array, rows: pl.DataFrame) -> Result:
+    deaths = column(rows, "deaths")
+    records = np.maximum(column(rows, "records"), deaths)
+    return Result(fit_logistic(matrix, records, deaths, column(rows, "squared_weight_deaths")))
+
+
+def risk_changes(rows: pl.DataFrame) -> RiskChanges:
+    names = ("half_days", "entering", "deaths", "squared_weight_deaths")
+    return RiskChanges(*(column(rows, name) for name in names))
+
+
+def excess_slopes(matrix: Array, rows: pl.DataFrame) -> Array:
+    cells = _cells(rows)
+    found = poisson.fit_rates(matrix, cells)
+    flat = poisson.score_at_no_excess(matrix, cells, 0 * found.coefficients)
+    # With no excess overall, a fit that only chases the deaths at one extreme age is none.
+    if flat.sum() <= 0 and np.ptp(matrix @ found.coefficients) > 50:
+        return np.full_like(flat, -1)
+    return poisson.score_at_no_excess(matrix, cells, found.coefficients)
+
+
+def log_likelihood_at_reference(rows: pl.DataFrame, boundary: list[dict[str, str]]) -> float:
+    if "reference_rate" not in rows.columns:
+        return 0
+    cells = _cells(rows.filter(matching_any(rows, boundary)))
+    deaths = np.where(cells.reference > 0, cells.deaths, 0)
+    return float(
+        np.sum(special.xlogy(deaths, cells.reference) - cells.reference * cells.person_years)
+    )
+
+
+def _cells(rows: pl.DataFrame) -> poisson.Cells:
+    names = ("deaths", "person_years", "reference_rate", "squared_weight_deaths")
+    return poisson.Cells(*(column(rows, name) for name in names))
+
+
+def _overdispersion(matrix: Array, cells: poisson.Cells, estimate: Estimate) -> dict[str, float]:
+    statistic, p_value = poisson.dean_lawless(matrix, cells, estimate.coefficients)
+    return {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}

@@ -1,0 +1,1 @@
+"""Calls the dbt project from an installed package, and keeps earlier results safe meanwhile."""

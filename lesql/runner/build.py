@@ -1,0 +1,118 @@
+"""Runs the dbt project in a process of its own, on the database in a work folder."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import platformdirs
+
+from lesql.errors import LesqlError
+from lesql.project import ROOT, STUDY_VARIABLE
+from lesql.runner.options import Resources
+
+# Called with the model that has begun, how many are done, and how many there are.
+Progress = Callable[[str, int, int], None]
+# Always the same relative name, so that dbt's parse of the project stays valid between runs.
+BUILD_FILE = "lesql_build.duckdb"
+_PARSED = "partial_parse.msgpack"
+
+
+def build(
+    study: Path,
+    folder: Path,
+    resources: Resources,
+    progress: Progress | None = None,
+    select: Sequence[str] = (),
+) -> dict[str, float]:
+    """Build `folder / BUILD_FILE`, and return the seconds that each model took."""
+    parsed, cached = folder / "target" / _PARSED, _cached_parse()
+    parsed.parent.mkdir()
+    with suppress(OSError):
+        shutil.copyfile(cached, parsed)
+    spill_in = resources.spill_folder or folder
+    spill_in.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="lesql-spill-", dir=spill_in) as spill:
+        own = replace(resources, spill_folder=Path(spill).resolve())
+        seconds = _call_dbt(study, folder, own, progress, select)
+    with suppress(OSError):  # The cache only saves time.
+        cached.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(parsed, partial := cached.with_suffix(f".{os.getpid()}.{folder.name}"))
+        partial.replace(cached)
+    return seconds
+
+
+def _call_dbt(
+    study: Path,
+    folder: Path,
+    resources: Resources,
+    progress: Progress | None,
+    select: Sequence[str],
+) -> dict[str, float]:
+    command = [
+        sys.executable, "-m", "lesql.runner.worker", "run", "--fail-fast",
+        "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
+        "--target-path", str(folder / "target"), "--log-path", str(folder / "logs"),
+        "--log-level", "none", "--log-level-file", "none", "--no-write-json", "--no-populate-cache",
+        *(["--select", *select] if select else []),
+    ]  # fmt: skip
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
+    environment |= resources.environment() | {
+        STUDY_VARIABLE: str(study.absolute()),
+        "LESQL_DATABASE": BUILD_FILE,
+        "LESQL_KEEP_OPEN": "True",
+        "DO_NOT_TRACK": "1",
+        "PYTHONUTF8": "1",
+    }
+    if (ROOT / "lesql").is_dir():  # A clone, which need not be installed.
+        environment["PYTHONPATH"] = os.pathsep.join(
+            [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
+        )
+    errors, message = folder / "errors.txt", {}
+    pipe = subprocess.PIPE
+    with (
+        errors.open("w") as log,
+        subprocess.Popen(
+            command, cwd=folder, env=environment, stdin=pipe, stdout=pipe, stderr=log
+        ) as worker,
+    ):
+        try:
+            for line in worker.stdout or ():
+                message = json.loads(line)
+                if progress and "model" in message:
+                    progress(message["model"], message["done"], message["total"])
+            worker.wait()
+        finally:
+            worker.kill()
+    if "seconds" in message:
+        return dict(message["seconds"])
+    failure = message.get("failure") or errors.read_text(errors="replace")
+    raise LesqlError(_plain(failure or "the run was killed, perhaps for lack of memory or disk."))
+
+
+def _plain(failure: str) -> str:
+    if os.environ.get("LESQL_DEBUG"):
+        return failure
+    if "Out of Memory" in failure:
+        return "the run needs more memory or spill space. Raise --memory-limit, or lower --threads."
+    if re.search("No space left|File too large|Disk quota", failure):
+        return "the disk is full. Free some space, or choose another --database or --spill-folder."
+    lines = [line.strip() for line in failure.strip().splitlines()]
+    if "Traceback" in failure:
+        return f"an unexpected fault in lesql: {lines[-1]}. Set LESQL_DEBUG=1 for the details."
+    return " ".join(
+        line for line in lines if not re.match(r"\w+ Error in model |compiled code at", line)
+    )
+
+
+def _cached_parse() -> Path:
+    installation = hashlib.sha256(f"{ROOT} {sys.prefix}".encode()).hexdigest()[:16]
+    return platformdirs.user_cache_path("lesql") / f"{installation}.msgpack"

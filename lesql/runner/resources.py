@@ -1,0 +1,15 @@
+"""A dbt-duckdb plugin that applies the memory limit, threads and spill folder, where set."""
+
+import os
+from typing import Any
+
+from dbt.adapters.duckdb.plugins import BasePlugin
+
+from lesql.runner.options import DUCKDB_SETTINGS
+
+
+class Plugin(BasePlugin):
+    def update_connection_config(self, creds: Any, config: dict[str, Any]) -> None:
+        for variable, setting in DUCKDB_SETTINGS.items():
+            if value := os.environ.get(variable):
+                config[setting] = value

@@ -1,0 +1,75 @@
+"""The `runs` table, which says whether the results are whole, and the tables that a run owns."""
+
+import json
+import platform
+import uuid
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import duckdb
+
+from lesql.errors import LesqlError, listing
+from lesql.project import OWNER_MARK, RESULTS_SCHEMA, result_tables
+from lesql.sql import literal, literals
+
+# Raised when a stored database needs a migration to open.
+FORMAT_VERSION = 1
+_PACKAGES = (
+    "lesql",
+    "duckdb",
+    "dbt-core",
+    "dbt-duckdb",
+    "ibis-framework",
+    "polars",
+    "numpy",
+    "scipy",
+)
+
+
+def start_run(connection: duckdb.DuckDBPyConnection, study_path: Path) -> dict[str, object]:
+    """Mark the results as incomplete. The `runs` model, which comes last, marks them whole."""
+    _refuse_to_replace_users_tables(connection)
+    run = {"run_id": uuid.uuid4().hex, "started_at": _now(), "study_file": study_path.name}
+    connection.execute(f"""
+        begin;
+        create or replace table {RESULTS_SCHEMA}.runs as select
+            '{run["run_id"]}' as run_id, false as finished, 'incomplete' as status,
+            timestamp '{run["started_at"]}' as started_at, null::timestamp as finished_at,
+            {literal(study_path.name)} as study_file, null::varchar as settings,
+            null::varchar as versions, null::varchar as inputs, {FORMAT_VERSION} as format_version;
+        comment on table {RESULTS_SCHEMA}.runs is 'This run has not finished. {OWNER_MARK}';
+        commit""")
+    return run | {"versions": json.dumps(_versions()), "format_version": FORMAT_VERSION}
+
+
+def _now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:  # A clone that was never installed.
+            versions[package] = "unknown"
+    return versions
+
+
+def _refuse_to_replace_users_tables(connection: duckdb.DuckDBPyConnection) -> None:
+    taken = connection.execute(f"""
+        select name from (
+            select database_name, schema_name, table_name as name, comment from duckdb_tables()
+            union all
+            select database_name, schema_name, view_name, comment from duckdb_views()
+        )
+        where database_name = current_database() and schema_name = '{RESULTS_SCHEMA}'
+            and lower(name) in ({literals(result_tables())})
+            and not ends_with(coalesce(comment, ''), '{OWNER_MARK}')
+        order by name""").fetchall()
+    if taken:
+        raise LesqlError(
+            f"the database has a table of your own with the name of a result: "
+            f"{listing(name for (name,) in taken)}. Rename it, or use another database."
+        )

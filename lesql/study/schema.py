@@ -1,0 +1,280 @@
+"""Every key of the study file, with its type and its default."""
+
+from datetime import date
+from itertools import pairwise
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from lesql.labels import MISSING, band_labels, number_label
+from lesql.stats.complete import TOP_AGE
+
+Item = TypeVar("Item")
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return number_label(value) if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _increasing(edges: list[Any]) -> list[Any]:
+    if not edges or any(lower >= upper for lower, upper in pairwise(edges)):
+        raise ValueError("list one or more numbers in increasing order")
+    return edges
+
+
+def _sorted_once(values: list[Any]) -> list[Any]:
+    return sorted(set(values))
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float):
+        raise ValueError("write a whole date, as in 2005-01-01")
+    return value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Day = Annotated[date, BeforeValidator(_not_a_number)]
+Many = Annotated[list[Item], BeforeValidator(_as_list)]
+Edges = Annotated[list[Item], BeforeValidator(_as_list), AfterValidator(_increasing)]
+Choices = Annotated[
+    list[Item], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_sorted_once)
+]
+Years = Annotated[float, Field(ge=0, le=120)]
+Days = Annotated[int, Field(ge=0, le=36500)]
+Year = Annotated[int, Field(ge=1800, le=2200)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class CaseFinding(Section):
+    visits: int = Field(3, ge=1, le=20)
+    within_years: Years = 3
+
+
+class Include(Section):
+    min_age: Years | None = None
+    start_from: Day | None = None
+    start_to: Day | None = None
+    min_viral_load: float | None = None
+    missing_cd4: Literal["keep", "exclude", "impute"] = "keep"
+    case_finding: CaseFinding | None = None
+    clinical_only: Literal["above_threshold", "above_threshold_with_aids"] | None = None
+    max_gap_days: Days | None = None
+    where: str | None = None
+
+
+class Landmark(Section):
+    date: Day | None = None
+    after_years: Years = 0
+
+
+class FollowUp(Section):
+    lost: Literal[
+        "censor", "weight", "weight_time_varying", "registry", "impute", "administrative"
+    ] = "censor"
+    lost_after_days: Days = 182
+    from_date: Day | None = Field(None, alias="from")
+    to_date: Day | None = Field(None, alias="to")
+    landmark: Landmark | None = None
+    weight_formula: Text | None = None
+    weight_by_programme: bool = False
+    weibull: Literal["published", "tracing"] = "published"
+    absent_days: Days = 1096
+    grace_days: Days = 365
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.lost in ("weight", "weight_time_varying")
+
+
+class Imputation(Section):
+    count: int = Field(5, ge=2, le=100)
+    seed: Seed | None = None
+
+
+class Covariate(Section):
+    column: Text | None = None
+    breaks: Edges[float] | None = None
+    labels: list[Text] | None = None
+    groups: dict[Text, Many[Text]] | None = None
+    other: Text | None = None
+    baseline: Text | None = None
+    optional: bool = False
+
+    @property
+    def bands(self) -> dict[str, float]:
+        """Each band's label and lower edge, lowest first, with one below the first break."""
+        if not self.breaks:
+            return {}
+        below = {f"<{number_label(self.breaks[0])}": self.breaks[0] - 1}
+        return below | dict(zip(self.labels or band_labels(self.breaks), self.breaks, strict=True))
+
+
+class Model(Section):
+    kind: Literal["excess_hazard", "poisson", "cox", "observed"] = "excess_hazard"
+    formula: Text | None = None
+    by: Many[Text] = []
+    split_at: Annotated[Many[Years], AfterValidator(_sorted_once)] = []
+    family: Literal["poisson", "negative_binomial"] = "poisson"
+    variance: Literal["robust", "model"] = "robust"
+    random_intercept: Text | None = None
+    coefficients: str | None = None
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether this is a regression that predicts mortality rates."""
+        return self.kind in ("excess_hazard", "poisson")
+
+
+class Extrapolate(Section):
+    rule: Literal["rate_ratio", "rate_difference", "gompertz", "mean_rate_ratio"]
+    from_age: int | None = Field(None, ge=0, le=120)
+    value: float | None = Field(None, ge=0)
+    fit_from_age: int = 30
+
+
+Standard = Literal["patients", "equal"]
+Weights = dict[Text, Annotated[float, Field(ge=0)]]
+
+
+class LifeTable(Section):
+    kind: Literal["complete", "abridged"] = "complete"
+    ages: Choices[Annotated[int, Field(ge=0, lt=TOP_AGE)]] = [20, 25, 30, 35, 40, 45, 50, 55, 60]
+    years_since_start: Choices[Years] = [0]
+    reference_year: Year | None = None
+    standardise: Standard | dict[Text, Standard | Weights] = "patients"
+    within_sex: bool = False
+    entrants: bool = False
+    draws: int = Field(1000, ge=0, le=20_000)
+    seed: Seed = 1
+    interval: Literal["silcocks", "chiang", "bootstrap"] = "silcocks"
+    extrapolate: Extrapolate | None = None
+
+
+class CumulativeHazard(Section):
+    by: Many[Text] = []
+
+
+class Trends(Section):
+    from_year: Year | None = Field(None, alias="from")
+    to_year: Year | None = Field(None, alias="to")
+
+
+class OddsRatios(Section):
+    formula: Text | None = None
+
+
+class Spectrum(Section):
+    year: Year | None = None
+
+
+class Analysis(Section):
+    include: Include = Field(default_factory=Include)
+    follow_up: FollowUp = Field(default_factory=FollowUp)
+    imputation: Imputation = Field(default_factory=Imputation)
+    durations: Edges[Years] = [0]
+    age_bands: Edges[Annotated[int, Field(ge=0, le=120)]] | None = None
+    periods: Edges[Year] | None = None
+    covariates: dict[Text, Covariate] = {}
+    reference_multiplier: float = Field(1, gt=0)
+    model: Model = Field(default_factory=lambda: Model(kind="observed"))
+    life_table: LifeTable | None = None
+    compare_to: Text | None = None
+    cumulative_hazard: CumulativeHazard | None = None
+    trends: Trends | None = None
+    odds_ratios: OddsRatios | None = None
+    spectrum: Spectrum | None = None
+
+    @property
+    def imputations(self) -> int:
+        imputes = self.follow_up.lost == "impute" or self.include.missing_cd4 == "impute"
+        return self.imputation.count if imputes else 1
+
+    @property
+    def imputation_seed(self) -> int:
+        if self.imputation.seed is not None:
+            return self.imputation.seed
+        return (self.life_table or LifeTable()).seed
+
+    def column_of(self, covariate: str) -> str:
+        return self.covariates[covariate].column or covariate
+
+    @property
+    def cd4_covariate(self) -> str | None:
+        """The covariate that bands baseline CD4, if there is one."""
+        for name, covariate in self.covariates.items():
+            if covariate.breaks and self.column_of(name) == "baseline_cd4":
+                return name
+        return None
+
+    def declared_levels(self, variable: str) -> list[str]:
+        """The levels that the study itself fixes, in order; none for free text."""
+        if variable == "sex":
+            return ["male", "female"]
+        if variable == "duration":
+            return [number_label(edge) for edge in self.durations]
+        if variable in ("age_band", "period"):
+            edges = self.age_bands if variable == "age_band" else self.periods
+            return band_labels(edges) if edges else []
+        covariate = self.covariates.get(variable)
+        return list(covariate.bands) if covariate else []
+
+    def in_order(self, variable: str, levels: "set[str] | list[str]") -> list[str]:
+        """Bands from the lowest, then text in sort order, then Missing."""
+        declared = [level for level in self.declared_levels(variable) if level in levels]
+        rest = set(levels) - set(declared)
+        return declared + sorted(rest, key=lambda level: (level == MISSING, level))
+
+
+class DateRules(Section):
+    order: Literal["dmy", "mdy", "ymd"] | None = None
+    two_digit_years_from: Year | None = None
+    numeric_origin: Literal["excel", "stata", "sas", "r"] | Day | None = None
+
+
+class Dates(DateRules):
+    columns: dict[Text, DateRules] = {}
+
+
+class Reference(Section):
+    files: Annotated[Many[str], Field(min_length=1)]
+    select: dict[Text, Text] = {}
+    per: float = Field(1, gt=0)
+
+
+def _as_reference(value: Any) -> Any:
+    return {"files": value} if isinstance(value, str | list) else value
+
+
+class Limits(Section):
+    invalid_share: float = Field(0.05, ge=0, le=1)
+    levels: int = Field(2_000, ge=1)
+    cells: int = Field(10_000_000, ge=1)
+
+
+class Study(Section):
+    title: Text | None = None
+    extract: str | None = None
+    columns: dict[str, dict[str, Text]] = {}
+    codes: dict[str, dict[Text, Many[Text]]] = {}
+    missing_values: Many[Text] = []
+    dates: Dates = Field(default_factory=Dates)
+    decimal_mark: Literal[".", ","] | None = None
+    encoding: str | None = None
+    reference: Annotated[Reference, BeforeValidator(_as_reference)] | None = None
+    limits: Limits = Field(default_factory=Limits)
+    analyses: dict[Text, Analysis] = Field(min_length=1)
+
+    @property
+    def covariates(self) -> list[str]:
+        """The covariates of all analyses: each is a column of the output tables."""
+        return list(dict.fromkeys(name for a in self.analyses.values() for name in a.covariates))

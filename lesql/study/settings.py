@@ -1,0 +1,137 @@
+"""Turns a study into the settings tables that the SQL models join."""
+
+from datetime import date
+from math import ceil
+
+import polars as pl
+
+from lesql.stats.formula import variables_of
+from lesql.study import terms
+from lesql.study.schema import Analysis, Study
+
+DAYS_IN_YEAR = 365.25
+
+
+def cohort_numbers(study: Study) -> dict[str, int]:
+    """Each analysis' cohort. Analyses with the same patient-level work share one."""
+    keys = {name: _cohort_key(analysis) for name, analysis in study.analyses.items()}
+    distinct = list(dict.fromkeys(keys.values()))
+    return {name: distinct.index(key) + 1 for name, key in keys.items()}
+
+
+def cohort_analyses(study: Study) -> dict[int, Analysis]:
+    """One analysis to stand for each cohort."""
+    return {number: study.analyses[name] for name, number in cohort_numbers(study).items()}
+
+
+def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
+    numbers, cohorts = cohort_numbers(study), cohort_analyses(study)
+    members = {
+        number: [study.analyses[name] for name in numbers if numbers[name] == number]
+        for number in cohorts
+    }
+    tables = {
+        "analyses": [
+            {
+                "analysis": name,
+                "cohort_id": numbers[name],
+                "reference_multiplier": float(analysis.reference_multiplier),
+                "first_age": (analysis.age_bands or [0])[0],
+                "first_year": (analysis.periods or [0])[0],
+                "counts_years": analysis.trends is not None,
+            }
+            for name, analysis in study.analyses.items()
+        ],
+        "cohorts": [_cohort_row(number, members[number]) for number in cohorts],
+        "duration_bands": [
+            {
+                "cohort_id": number,
+                "band": band,
+                "duration": float(edge),
+                "next_duration": float(upper),
+            }
+            for number, analysis in cohorts.items()
+            for band, (edge, upper) in enumerate(
+                zip(analysis.durations, [*analysis.durations[1:], 1000], strict=True)
+            )
+        ],
+        "imputations": [
+            {"cohort_id": number, "imputation": imputation, "seed": analysis.imputation_seed}
+            for number, analysis in cohorts.items()
+            for imputation in range(1, analysis.imputations + 1)
+        ],
+        "exclusion_steps": [
+            {"analysis": name, "step": step, "reason": reason}
+            for name, analysis in study.analyses.items()
+            for step, reason in enumerate(_exclusion_reasons(analysis))
+        ],
+    }
+    frames = {name: pl.DataFrame(rows, infer_schema_length=None) for name, rows in tables.items()}
+    frames["cohorts"] = frames["cohorts"].cast(_NULLABLE)  # type: ignore[arg-type]
+    return {
+        name: frame.cast({pl.Int64: pl.Int32}) if name != "imputations" else frame
+        for name, frame in frames.items()
+    }
+
+
+_NULLABLE = {
+    **dict.fromkeys(("min_age", "min_viral_load"), pl.Float64),
+    **dict.fromkeys(("start_from", "start_to", "from_date", "to_date", "landmark_date"), pl.Date),
+    **dict.fromkeys(("landmark_days", "case_visits", "case_days", "max_gap_days"), pl.Int32),
+    "clinical_only": pl.String,
+}
+
+
+def _cohort_key(analysis: Analysis) -> str:
+    covariates = {
+        name: c.model_dump(exclude={"baseline"}) for name, c in analysis.covariates.items()
+    }
+    draws = analysis.imputations > 1 and (analysis.imputations, analysis.imputation_seed)
+    return repr((analysis.include, analysis.follow_up, analysis.durations, covariates, draws))
+
+
+def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
+    include, follow_up = analyses[0].include, analyses[0].follow_up
+    cases, landmark = include.case_finding, follow_up.landmark
+    cox = [a for a in analyses if a.model.kind == "cox"]
+    timed = [*cox, *(a for a in analyses if a.cumulative_hazard)]
+    cox_variables = {name for a in cox for name in variables_of(terms.model_terms(a))}
+    return {
+        "cohort_id": number,
+        **include.model_dump(exclude={"case_finding", "where"}),
+        **follow_up.model_dump(
+            exclude={"lost", "landmark", "weight_formula", "weight_by_programme"}
+        ),
+        "lost_rule": follow_up.lost,
+        "is_weighted": follow_up.is_weighted,
+        "case_visits": cases.visits if cases else None,
+        "case_days": ceil(cases.within_years * DAYS_IN_YEAR) if cases else None,
+        "landmark_date": landmark.date if landmark else None,
+        "landmark_days": int(landmark.after_years * DAYS_IN_YEAR) if landmark else None,
+        "needs_risk_sets": bool(timed),
+        "risk_by_age": bool({"age", "age_band"} & cox_variables) or any(a.age_bands for a in timed),
+        "risk_by_year": bool({"year", "period"} & cox_variables) or any(a.periods for a in timed),
+        "needs_person_years": any(analysis.odds_ratios for analysis in analyses),
+        "today": date.today(),
+    }
+
+
+def _exclusion_reasons(analysis: Analysis) -> list[str]:
+    """The reasons that can apply, in the order of models/cohort/cohort_patients.sql."""
+    include, follow_up = analysis.include, analysis.follow_up
+    applies = {
+        "all_patients": True,
+        "invalid_record": True,
+        "not_a_case": include.case_finding,
+        "under_age": include.min_age is not None,
+        "outside_start_window": include.start_from or include.start_to,
+        "started_after_closure": follow_up.is_weighted,
+        "suppressed_viral_load": include.min_viral_load is not None,
+        "missing_cd4": include.missing_cd4 == "exclude",
+        "no_id": follow_up.lost == "registry",
+        "clinical_only": include.clinical_only,
+        "gap_in_care": include.max_gap_days is not None,
+        "ended_before_landmark": follow_up.landmark,
+        "outside_where": include.where,
+    }
+    return [reason for reason, rule in applies.items() if rule]

@@ -1,0 +1,103 @@
+"""What the commands print."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from time import monotonic
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from lesql.api import Checked, Results
+
+_MOST_ROWS = 40
+# Where there is no terminal to redraw, a line is printed this often.
+_SECONDS_BETWEEN_LINES = 5
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    if not sys.stderr.isatty():
+        last = [monotonic()]
+
+        def line(step: str, done: int, total: int) -> None:
+            if monotonic() - last[0] > _SECONDS_BETWEEN_LINES:
+                last[0] = monotonic()
+                click.echo(f"[{done + 1}/{total}] {step}", err=True)
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), BarColumn(), TimeElapsedColumn(), "{task.description}")
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("starting", total=None)
+        yield lambda step, done, total: bar.update(
+            task, description=step, completed=done, total=total
+        )
+
+
+def show_results(results: "Results") -> None:
+    from lesql.headlines import headline_query, with_interval
+
+    rows = results.rows(headline_query(results.study))
+    if rows:
+        click.echo("Life expectancy in years (95% interval)")
+        _table(
+            ("analysis", "sex", "age", "since start", "on treatment", "reference"),
+            (
+                (
+                    row["analysis"], row["sex"], row["age"], f"{row['years_since_start']:g}",
+                    with_interval(row["life_expectancy"], row["ci_lower"], row["ci_upper"]),
+                    with_interval(row["reference_life_expectancy"]),
+                )
+                for row in rows[:_MOST_ROWS]
+            ),
+        )  # fmt: skip
+    if len(rows) > _MOST_ROWS:
+        click.echo(f"and {len(rows) - _MOST_ROWS} more rows")
+    for row in results.rows("select * from warnings"):
+        kind = "Missing result" if row["severity"] == "no_result" else "Warning"
+        place = "" if row["kind"] == "data_problem" else f" ({row['analysis']})"
+        click.echo(f"{kind}{place}: {row['message']}", err=True)
+    click.echo(f"Results: {results.database}")
+
+
+def show_timings(seconds: dict[str, float]) -> None:
+    _table(("model", "seconds"), ((model, f"{taken:.2f}") for model, taken in seconds.items()))
+
+
+def show_check(found: "Checked", database: Path | None) -> None:
+    click.echo("Tables read")
+    _table(
+        ("table", "file", "rows"), ((i["table"], i["file"], f"{i['rows']:,}") for i in found.inputs)
+    )
+    for (check, advice), rows in found.problems.sort("check_name", "file", "column_name").group_by(
+        "check_name", "advice", maintain_order=True
+    ):
+        click.echo(f"{check}: {advice}")
+        listed = rows.select("file", "column_name", "problems", "first_rows").fill_null("")
+        _table(("file", "column", "count", "first rows"), listed.rows())
+    if len(found.flow):
+        click.echo("Patients")
+        _table(("analysis", "reason", "excluded", "remaining"), found.flow.drop("step").rows())
+    if found.problems.is_empty():
+        click.echo("No data problems were found.")
+    elif database:
+        click.echo(f"Every row is listed in patient_data.problem_rows in {database}.")
+    else:
+        click.echo(
+            "To list every row, add --database FILE and read patient_data.problem_rows in it."
+        )
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Never wrapped or cut, so that it can be copied and searched."""
+    lines = [list(header), *([str(value) for value in row] for row in rows)]
+    widths = [max(map(len, texts)) for texts in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  " + "  ".join(map(str.ljust, line, widths)).rstrip())
+    click.echo()

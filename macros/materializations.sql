@@ -1,0 +1,51 @@
+{#
+  A table, replaced in one transaction together with its comments.
+  A Python model gets Ibis tables from dbt.ref and returns a Polars frame. What the user can fix
+  comes back as a plain message, where dbt would print a traceback.
+#}
+{% materialization lesql_table, adapter='duckdb', supported_languages=['sql', 'python'] %}
+  {%- set relation = this.incorporate(type='table') -%}
+
+  {% if model['language'] == 'python' %}
+    {%- set declared = {'table': relation | string, 'comments': lesql.comments(relation), 'meta': model['config']['meta'], 'columns': {}} -%}
+    {%- for column in model['columns'].values() -%}
+      {%- do declared['columns'].update({column['name']: column['data_type']}) -%}
+    {%- endfor -%}
+    {%- set hints = {'study': var('study', none), 'declared': declared} -%}
+    {% call statement('main', language='python', auto_begin=false) -%}
+{{ compiled_code }}
+
+from lesql.python_models import adapt
+model, materialize = adapt(model, dbtObj, {{ ('' ~ tojson(hints)) | tojson }})
+    {%- endcall %}
+    {%- set failure = run_query("select getvariable('lesql_failure')::varchar").rows[0][0] -%}
+    {% if failure %}{% do exceptions.raise_database_error(failure) %}{% endif %}
+  {% else %}
+    {% call statement('main') -%}
+      create or replace table {{ relation }} as ({{ compiled_code }});
+      {{ lesql.comments(relation) }}
+    {%- endcall %}
+    {% do adapter.commit() %}
+  {% endif %}
+
+  {{ return({'relations': [relation]}) }}
+{% endmaterialization %}
+
+
+{# A view that does not name the database, so it works after the file is copied or renamed. #}
+{% materialization lesql_view, adapter='duckdb' %}
+  {%- set relation = this.incorporate(type='view') -%}
+  {%- set body = namespace(sql=compiled_code) -%}
+  {%- for schema in ['patient_data', 'lesql_work'] -%}
+    {%- set quoted = adapter.quote(schema) ~ '.' -%}
+    {%- set body.sql = body.sql | replace(adapter.quote(relation.database) ~ '.' ~ quoted, quoted) -%}
+  {%- endfor -%}
+
+  {% call statement('main') -%}
+    create or replace view {{ relation }} as ({{ body.sql }});
+    {{ lesql.comments(relation) }}
+  {%- endcall %}
+  {% do adapter.commit() %}
+
+  {{ return({'relations': [relation]}) }}
+{% endmaterialization %}

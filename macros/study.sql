@@ -1,0 +1,29 @@
+{# The `study` model writes the extract and the settings, so whatever reads them waits for it. #}
+{% macro extract(name) -%}
+  {%- do ref('lesql', 'study') -%}
+  {{ source('lesql_extract', name) }}
+{%- endmacro %}
+
+
+{% macro setting(name) -%}
+  {%- do ref('lesql', 'study') -%}
+  {{ source('lesql_settings', name) }}
+{%- endmacro %}
+
+
+{# SQL for the study's own columns, from lesql/study/expressions.py. #}
+{% macro study_sql(name, before_first_run='') -%}
+  {%- do ref('lesql', 'study') -%}
+  {{ lesql.read_study_sql(name) or before_first_run }}
+{%- endmacro %}
+
+
+{% macro read_study_sql(name) -%}
+  {%- if not execute -%}{{ return('') }}{%- endif -%}
+  {%- if flags.WHICH not in ['run', 'build'] -%}
+    {%- if not adapter.get_relation(target.database, 'lesql_work', 'study_sql') -%}
+      {{ return('') }}
+    {%- endif -%}
+  {%- endif -%}
+  {{ return(run_query("select sql from lesql_work.study_sql where name = '" ~ name ~ "'").rows[0][0]) }}
+{%- endmacro %}

@@ -1,0 +1,28 @@
+{#
+  Time runs in ticks of 1/4800 day from year 0, in years of 365.25 days. Whole years, half years
+  and months are then whole numbers of ticks, so the arithmetic is exact and leap days are no
+  special case.
+#}
+{% macro day_ticks() -%} 4800 {%- endmacro %}
+
+{% macro year_ticks() -%} 1753200 {%- endmacro %}
+
+
+{% macro ticks(day) -%}
+  (cast({{ lesql.days_between("date '1970-01-01'", day) }} as bigint) * {{ lesql.day_ticks() }} + {{ 1970 * 1753200 }})
+{%- endmacro %}
+
+
+{% macro years_as_ticks(years) -%}
+  cast(round({{ years }} * {{ lesql.year_ticks() }}) as bigint)
+{%- endmacro %}
+
+
+{% macro whole_years(ticks) -%}
+  {{ lesql.divide(ticks, lesql.year_ticks()) }}
+{%- endmacro %}
+
+
+{% macro whole_months(from_day, to_day) -%}
+  cast(floor({{ lesql.days_between(from_day, to_day) }} / 30.4375) as integer)
+{%- endmacro %}

@@ -1,0 +1,15 @@
+select
+    cohort_id,
+    exclusion_reason,
+    sex,
+    {{ study_sql('level_columns') }}
+    age_at_start,
+    start_year,
+    count(*) as patients,
+    count(*) filter (where lost) as lost,
+    count(*) filter (where lost and has_id) as lost_with_id,
+    count(*) filter (where has_imputed_outcome) as imputed_outcomes,
+    count(*) filter (where has_imputed_outcome and baseline_cd4 is null) as imputed_without_cd4,
+    count(*) filter (where lacks_threshold) as without_threshold
+from {{ ref('lesql', 'cohort_patients') }}
+group by all

@@ -1,0 +1,41 @@
+with records as (
+    select * from {{ ref('lesql', 'patient_records') }}
+),
+
+cohorts as (
+    select * from {{ setting('cohorts') }}
+),
+
+case_starts as (
+    select * from {{ ref('lesql', 'case_starts') }}
+),
+
+started as (
+    select
+        records.*,
+        cohorts.*,
+        case
+            when cohorts.case_visits is null then records.recorded_start_date
+            else case_starts.start_date
+        end as start_date
+    from records
+    cross join cohorts
+    left join case_starts
+        on cohorts.cohort_id = case_starts.cohort_id and records.patient_id = case_starts.patient_id
+)
+
+select
+    *,
+    greatest(recorded_visit_date, start_date) as last_visit_date,
+    closure_date - lost_after_days as analysis_closure_date,
+    case
+        when landmark_days is not null then greatest(landmark_date, start_date + landmark_days)
+    end as patient_landmark_date,
+    case
+        when birth_date is not null then {{ ticks('birth_date') }}
+        when recorded_age between 0 and 130
+            then
+                {{ ticks('coalesce(recorded_start_date, start_date)') }}
+                - {{ years_as_ticks('(recorded_age + case when recorded_age = floor(recorded_age) then 0.5 else 0 end)') }}
+    end as birth_tick
+from started

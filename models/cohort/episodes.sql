@@ -1,0 +1,98 @@
+with patients as (
+    select * from {{ ref('lesql', 'imputed_patients') }}
+),
+
+cohorts as (
+    select * from {{ setting('cohorts') }}
+),
+
+days_to_death as (
+    select * from {{ ref('lesql', 'days_to_death') }}
+),
+
+outcomes as (
+    select
+        patients.cohort_id,
+        patients.imputation,
+        patients.patient_id,
+        patients.stratum,
+        patients.birth_tick,
+        patients.start_date,
+        patients.lost,
+        patients.weight,
+        cohorts.to_date,
+        greatest(patients.first_entry_date, cohorts.from_date) as entry_date,
+        patients.first_entry_date < cohorts.from_date as entered_earlier,
+        case when cohorts.lost_rule = 'weight_time_varying' then patients.lost_date end
+            as weighted_from_date,
+        case when drawn.days < 180 then 'died' else patients.outcome end as outcome,
+        case
+            when drawn.days is null then patients.outcome_date
+            else patients.lost_date + cast(ceil(least(drawn.days, 180)) as integer)
+        end as outcome_date,
+        drawn.days < 180 as has_imputed_death
+    from patients
+    inner join cohorts on patients.cohort_id = cohorts.cohort_id
+    left join days_to_death as drawn
+        on
+            patients.cohort_id = drawn.cohort_id
+            and patients.imputation = drawn.imputation
+            and patients.patient_id = drawn.patient_id
+),
+
+windowed as (
+    select
+        *,
+        greatest(entry_date, least(outcome_date, to_date)) as exit_date,
+        case
+            when least(outcome_date, to_date) < entry_date then 'not_followed'
+            when outcome_date > to_date then 'in_care'
+            else outcome
+        end as exit_reason
+    from outcomes
+),
+
+-- Time-varying weights cut a lost patient's follow-up in two at the last visit.
+cut as (
+    select
+        windowed.*,
+        parts.part,
+        windowed.weighted_from_date > windowed.entry_date as has_time_in_care,
+        windowed.weighted_from_date < windowed.exit_date
+        or windowed.exit_reason = 'died' as has_time_lost
+    from windowed
+    cross join (
+        select 1 as part
+        union all
+        select 2 as part from cohorts
+        group by all
+        having bool_or(lost_rule = 'weight_time_varying')
+    ) as parts
+),
+
+parts as (
+    select
+        *,
+        part = 1 and coalesce(has_time_in_care, false) as is_before_loss,
+        part = 1 and coalesce(has_time_in_care and has_time_lost, false) as is_continued
+    from cut
+    where part = 1 or (has_time_in_care and has_time_lost)
+)
+
+select
+    cohort_id,
+    imputation,
+    patient_id,
+    part as episode,
+    stratum,
+    birth_tick,
+    start_date,
+    case when part = 2 then weighted_from_date else entry_date end as entry_date,
+    case when is_continued then weighted_from_date else exit_date end as exit_date,
+    case when is_continued then 'continued' else exit_reason end as exit_reason,
+    lost,
+    case when is_before_loss then 1 else weight end as weight,
+    part = 1 and not coalesce(entered_earlier, false) and exit_reason <> 'not_followed'
+        as is_entrant,
+    coalesce(has_imputed_death, false) as has_imputed_death
+from parts

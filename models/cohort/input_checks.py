@@ -1,0 +1,10 @@
+from lesql.input_checks import require_sound_input
+from lesql.python_models import Dbt, Frame, Session
+
+
+def model(dbt: Dbt, session: Session) -> Frame:
+    return require_sound_input(
+        dbt.ref("lesql", "study").frame(),
+        dbt.ref("lesql", "data_problems").frame(),
+        dbt.ref("lesql", "cohort_flow").frame(),
+    )

@@ -1,0 +1,3 @@
+models:
+  - name: tracing_patterns
+    description: Traced patients for each pattern of predictors, time and outcome.

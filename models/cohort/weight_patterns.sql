@@ -1,0 +1,14 @@
+select
+    cohort_id,
+    weight_pattern,
+    sex,
+    programme,
+    {{ study_sql('level_columns') }}
+    age_at_start,
+    start_year,
+    months_to_last_visit,
+    count(*) as patients,
+    count(*) filter (where has_id) as with_id
+from {{ ref('lesql', 'included_patients') }}
+where months_to_last_visit is not null
+group by all

@@ -1,0 +1,12 @@
+from lesql.python_models import Dbt, Frame, Session
+from lesql.results.fitting import fitted_models
+
+
+def model(dbt: Dbt, session: Session) -> Frame:
+    return fitted_models(
+        dbt.ref("lesql", "study"),
+        dbt.ref("lesql", "analysis_cells"),
+        dbt.ref("lesql", "risk_changes"),
+        dbt.ref("lesql", "strata"),
+        dbt.source("lesql_settings", "published_fits"),
+    )

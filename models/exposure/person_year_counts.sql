@@ -1,0 +1,43 @@
+{% set year = year_ticks() %}
+
+with cohorts as (
+    select * from {{ setting('cohorts') }}
+    where needs_person_years
+),
+
+episodes as (
+    select episodes.* from {{ ref('lesql', 'spells') }} as episodes
+    inner join cohorts on episodes.cohort_id = cohorts.cohort_id
+),
+
+-- A record is a year since the start in which the patient was followed at all.
+records as (
+    select
+        *,
+        {{ each_integer(
+            whole_years('least(entry_tick, exit_tick - 1) - start_tick'),
+            whole_years('exit_tick - 1 - start_tick')
+        ) }} as years_since_start
+    from episodes
+),
+
+dated as (
+    select
+        *,
+        greatest(entry_tick, start_tick + years_since_start * {{ year }}) as from_tick,
+        died and exit_tick <= start_tick + (years_since_start + 1) * {{ year }} as died_in_year
+    from records
+)
+
+select
+    stratum,
+    cast(years_since_start as integer) as years_since_start,
+    cast({{ whole_years('from_tick - birth_tick') }} as integer) as age,
+    cast({{ whole_years('from_tick') }} as integer) as year,
+    cast(sum(weight) as double) as records,
+    cast(sum(case when died_in_year then weight else 0 end) as double) as deaths,
+    cast(sum(
+        case when died_in_year then cast(cast(weight as double) * weight as decimal(28, 9)) else 0 end
+    ) as double) as squared_weight_deaths
+from dated
+group by all

@@ -1,0 +1,8 @@
+models:
+  - name: person_year_counts
+    description: >-
+      Person-year records and deaths for each stratum, year since the start, age and calendar year.
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [stratum, years_since_start, age, year]

@@ -1,0 +1,8 @@
+models:
+  - name: yearly_flows
+    description: >-
+      Entries, exits and the number in care for each analysis, civil year and birth cohort.
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, year, birth_cohort]

@@ -1,0 +1,17 @@
+with patients as (
+    select
+        rowid as patient_row,
+        patient_id
+    from {{ extract('extract_patients') }}
+),
+
+unreadable as (
+    select * from {{ extract('reading_problems') }}
+    where invalidates
+)
+
+select patient_row from {{ ref('lesql', 'patient_problems') }}
+where invalidates
+union distinct
+select patients.patient_row from patients
+inner join unreadable on patients.patient_id = unreadable.patient_id

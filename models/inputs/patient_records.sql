@@ -1,0 +1,49 @@
+with patients as (
+    select * from {{ ref('lesql', 'patient_rows') }}
+),
+
+closures as (
+    select * from {{ ref('lesql', 'programme_closures') }}
+),
+
+strays as (
+    select * from {{ ref('lesql', 'stray_patients') }}
+)
+
+select
+    patients.* exclude (
+        start_date, age_at_start, last_visit_date, has_id, baseline_cd4, baseline_viral_load,
+        country, region, today
+    ),
+    patients.start_date as recorded_start_date,
+    patients.age_at_start as recorded_age,
+    closures.closure_date,
+    closures.last_credible_date,
+    closures.ascertainment,
+    closures.clinical_only as programme_clinical_only,
+    coalesce(patients.country, closures.country) as country,
+    coalesce(patients.region, closures.region) as region,
+    -- Only a patient with an ID can be looked up in the registry.
+    coalesce(
+        patients.has_id,
+        coalesce(patients.registry_checked_date, patients.registry_death_date) is not null
+    ) as has_id,
+    case
+        when {{ plausible_cd4('patients.baseline_cd4') }} then patients.baseline_cd4
+    end as recorded_cd4,
+    case
+        when {{ usable_viral_load('patients.baseline_viral_load') }}
+            then patients.baseline_viral_load
+    end as recorded_viral_load,
+    greatest(
+        case
+            when strays.patient_id is null then patients.latest_visit_date else strays.visit_date
+        end,
+        case
+            when patients.last_visit_date <= least(closures.last_credible_date, patients.today)
+                then patients.last_visit_date
+        end
+    ) as recorded_visit_date
+from patients
+inner join closures on patients.programme = closures.programme
+left join strays on patients.patient_id = strays.patient_id

@@ -1,0 +1,33 @@
+with patients as (
+    select
+        rowid as patient_row,
+        *
+    from {{ extract('extract_patients') }}
+),
+
+run as (
+    select max(today) as today from {{ setting('cohorts') }}
+),
+
+last_visits as (
+    select * from {{ ref('lesql', 'last_visits') }}
+)
+
+select
+    patients.* exclude (programme),
+    run.today,
+    last_visits.visit_date as latest_visit_date,
+    coalesce(patients.programme, 'Missing') as programme,
+    greatest(
+        last_visits.visit_date,
+        case when patients.last_visit_date <= run.today then patients.last_visit_date end,
+        case when patients.start_date <= run.today then patients.start_date end
+    ) as latest_contact_date
+from patients
+cross join run
+left join last_visits on patients.patient_id = last_visits.patient_id
+-- Spreadsheets leave empty rows, which are no patients.
+where
+    patients.patient_id is not null
+    or patients.sex is not null
+    or coalesce(patients.birth_date, patients.start_date, patients.death_date) is not null

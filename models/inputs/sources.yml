@@ -1,0 +1,30 @@
+sources:
+  - name: lesql_extract
+    description: The user's tables, typed and in the files' row order. The study model writes them.
+    schema: patient_data
+    tables:
+      - {name: extract_patients, description: One row for each patient.}
+      - {name: extract_visits, description: One row for each visit.}
+      - {name: extract_cd4_counts, description: One row for each CD4 count.}
+      - {name: extract_viral_loads, description: One row for each viral load.}
+      - {name: extract_programmes, description: One row for each programme.}
+      - {name: extract_registry, description: One row for each patient linked to the registry.}
+      - {name: extract_cd4_thresholds, description: One row for each country and guideline.}
+      - {name: extract_tracing, description: One row for each patient traced after loss.}
+      - {name: extract_rates, description: "Deaths and person-years, in place of patients."}
+      - {name: reading_problems, description: One row for each value that could not be read.}
+
+  - name: lesql_settings
+    description: The resolved study as tables. The study model writes them.
+    schema: lesql_work
+    tables:
+      - {name: analyses, description: Each analysis and its cohort.}
+      - {name: cohorts, description: Each distinct set of patient-level rules.}
+      - {name: duration_bands, description: Each cohort's bands of years since the start.}
+      - {name: imputations, description: Each cohort's imputations and seed.}
+      - {name: exclusion_steps, description: The reasons that each analysis can exclude for.}
+      - {name: reference_rates, description: "Reference mortality by group, sex, year and age."}
+      - {name: reference_strata, description: The columns that make up a reference group.}
+      - {name: published_fits, description: Each fit of published coefficients.}
+      - {name: input_columns, description: The header of each column that was read.}
+      - {name: checks, description: The advice for each kind of data problem.}

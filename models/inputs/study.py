@@ -1,0 +1,7 @@
+from lesql.inputs import load_inputs
+from lesql.python_models import Dbt, Frame, Session
+
+
+def model(dbt: Dbt, session: Session) -> Frame:
+    dbt.ref("lesql", "upstream_models")
+    return load_inputs(session, dbt.study_path)

@@ -1,0 +1,57 @@
+models:
+  - name: coefficients
+    description: The model's coefficients for each fit, variable and level.
+    config:
+      materialized: lesql_table
+      meta: {covariates: true}
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, sex, duration_from, variable, level]
+            covariates: true
+    columns:
+      - name: analysis
+        data_type: varchar
+        description: The analysis' name in the study file.
+      - name: sex
+        data_type: varchar
+        description: male or female; All where the row pools the sexes.
+      - name: duration_from
+        data_type: double
+        description: The years since the start from which this fit applies.
+      - name: variable
+        data_type: varchar
+        description: >-
+          The term of the formula; intercept for the constant, and a:b for an interaction.
+      - name: level
+        data_type: varchar
+        description: The level of a categorical variable; null for a number.
+      - name: estimate
+        data_type: double
+        description: The coefficient, on the log scale. Null on the boundary.
+      - name: std_error
+        data_type: double
+        description: Standard error of the estimate.
+      - name: ratio
+        data_type: double
+        description: >-
+          exp(estimate): 1 for a baseline, and 0 on the boundary.
+      - name: ci_lower
+        data_type: double
+        description: Lower 95% limit of the ratio.
+      - name: ci_upper
+        data_type: double
+        description: Upper 95% limit of the ratio.
+      - name: p_value
+        data_type: double
+        description: Two-sided Wald p-value.
+      - name: on_boundary
+        data_type: boolean
+        description: >-
+          True where the estimate runs to infinity, as with a level that has no (excess) deaths.
+      - name: note
+        data_type: varchar
+        description: What a reader should know about this row; null if nothing.
+      - name: level_order
+        data_type: integer
+        description: Sort key for level, within its variable.

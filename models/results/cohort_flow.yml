@@ -1,0 +1,18 @@
+models:
+  - name: cohort_flow
+    description: Patients excluded and remaining at each step.
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, step]
+    columns:
+      - name: analysis
+        description: The analysis' name in the study file.
+      - name: step
+        description: The step's number. Step 0 is everyone in the extract.
+      - name: reason
+        description: The reason for exclusion. A patient counts under the first that applies.
+      - name: excluded
+        description: Patients excluded at this step.
+      - name: remaining
+        description: Patients left after it.

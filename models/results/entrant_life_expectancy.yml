@@ -1,0 +1,78 @@
+models:
+  - name: entrant_life_expectancy
+    description: >-
+      Mean life expectancy at entry over the entrants' ages, for each sex and covariate pattern.
+    config:
+      materialized: lesql_table
+      meta: {covariates: true}
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, sex]
+            covariates: true
+    columns:
+      - name: analysis
+        data_type: varchar
+        description: The analysis' name in the study file.
+      - name: sex
+        data_type: varchar
+        description: male or female; All where the row pools the sexes.
+      - name: entrants
+        data_type: double
+        description: Patients of this sex whose ages at entry are averaged over.
+      - name: mean_age
+        data_type: double
+        description: Their mean age at entry.
+      - name: life_expectancy
+        data_type: double
+        description: Expected further years of life, at the point estimates.
+      - name: bootstrap_mean
+        data_type: double
+        description: Mean life expectancy over the draws; null where the interval is from a formula.
+      - name: std_error
+        data_type: double
+        description: Standard error of life_expectancy.
+      - name: ci_lower
+        data_type: double
+        description: Lower 95% limit.
+      - name: ci_upper
+        data_type: double
+        description: Upper 95% limit.
+      - name: reference_life_expectancy
+        data_type: double
+        description: Life expectancy at the reference rates.
+      - name: years_lost
+        data_type: double
+        description: Reference life expectancy less life_expectancy.
+      - name: years_lost_ci_lower
+        data_type: double
+        description: Lower 95% limit of years_lost.
+      - name: years_lost_ci_upper
+        data_type: double
+        description: Upper 95% limit of years_lost.
+      - name: ratio_to_reference
+        data_type: double
+        description: life_expectancy as a share of the reference's.
+      - name: ratio_to_reference_ci_lower
+        data_type: double
+        description: Lower 95% limit of ratio_to_reference.
+      - name: ratio_to_reference_ci_upper
+        data_type: double
+        description: Upper 95% limit of ratio_to_reference.
+      - name: background_death_share
+        data_type: double
+        description: Share of deaths that are expected at the reference rate.
+      - name: background_death_share_ci_lower
+        data_type: double
+        description: Lower 95% limit of background_death_share.
+      - name: background_death_share_ci_upper
+        data_type: double
+        description: Upper 95% limit of background_death_share.
+      - name: is_total
+        data_type: boolean
+        description: >-
+          True where the row pools or standardises over other rows of this table. Filter on it
+          before summing.
+      - name: note
+        data_type: varchar
+        description: What a reader should know about this row; null if nothing.

@@ -1,0 +1,26 @@
+with cells as (
+    select * from {{ ref('lesql', 'analysis_cells') }}
+    where not is_left_out
+)
+
+select
+    analysis,
+    cast(imputation as integer) as imputation,
+    sex,
+    {{ study_sql('named_levels') }}
+    age,
+    duration,
+    year,
+    sum(person_years) as person_years,
+    sum(deaths) as deaths,
+    sum(squared_weight_deaths) as squared_weight_deaths,
+    sum(unweighted_person_years) as unweighted_person_years,
+    cast(sum(unweighted_deaths) as bigint) as unweighted_deaths,
+    -- Where the reference has strata that are no covariates, the mean keeps the expected deaths.
+    case
+        when min(reference_rate) = max(reference_rate) then min(reference_rate)
+        else sum(person_years * reference_rate) / sum(person_years)
+    end as reference_rate
+    {{ study_sql('level_orders') }}
+from cells
+group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, duration, year

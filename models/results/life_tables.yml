@@ -1,0 +1,52 @@
+models:
+  - name: life_tables
+    description: >-
+      Life tables at the point estimates: one row for each sex, covariate pattern, age at the start
+      and age. A total is the table of a mixed population.
+    config:
+      materialized: lesql_table
+      meta: {covariates: true}
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, sex, start_age, age]
+            covariates: true
+    columns:
+      - name: analysis
+        data_type: varchar
+        description: The analysis' name in the study file.
+      - name: sex
+        data_type: varchar
+        description: male or female; All where the row pools the sexes.
+      - name: start_age
+        data_type: integer
+        description: Exact age at the start.
+      - name: age
+        data_type: double
+        description: Exact age at which the interval begins.
+      - name: width
+        data_type: double
+        description: Length of the interval in years; null for the last, which is open.
+      - name: mortality_rate
+        data_type: double
+        description: Deaths per person-year.
+      - name: reference_rate
+        data_type: double
+        description: Deaths per person-year in the reference.
+      - name: death_probability
+        data_type: double
+        description: Probability of dying in the interval, for those who begin it.
+      - name: survivors
+        data_type: double
+        description: Share of those who started that are alive at this age.
+      - name: person_years_lived
+        data_type: double
+        description: Years lived in the interval, for each person who started.
+      - name: life_expectancy
+        data_type: double
+        description: Expected further years of life at this age.
+      - name: is_total
+        data_type: boolean
+        description: >-
+          True where the row pools or standardises over other rows of this table. Filter on it
+          before summing.

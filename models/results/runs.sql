@@ -1,0 +1,28 @@
+{#- The `study` model marks the run as unfinished. This one waits for every other. -#}
+{% for name in [
+    'annual_changes', 'coefficients', 'cohort_flow', 'cumulative_hazards', 'eligibility',
+    'entrant_life_expectancy', 'exposure_cells', 'follow_up', 'imputed_deaths', 'life_tables',
+    'model_comparisons', 'model_fits', 'mortality_rates', 'observed_fitted', 'odds_ratios',
+    'random_effects', 'spectrum_mortality', 'tracing_coefficients',
+] %}
+-- depends_on: {{ ref('lesql', name) }}
+{% endfor %}
+
+with missing as (
+    select count(*) as results from {{ ref('lesql', 'warnings') }}
+    where severity = 'no_result'
+)
+
+select
+    study.run_id,
+    true as finished,
+    case when missing.results > 0 then 'results_missing' else 'complete' end as status,
+    study.started_at,
+    date_trunc('second', timezone('UTC', current_timestamp)) as finished_at,
+    study.study_file,
+    study.settings,
+    study.versions,
+    study.inputs,
+    study.format_version
+from {{ ref('lesql', 'study') }} as study
+cross join missing
