@@ -4,7 +4,7 @@ lesql:
     local:
       type: duckdb
       path: "{{ env_var('LESQL_DATABASE', 'lesql.duckdb') }}"
-      threads: 1
+      threads: 2
       keep_open: "{{ env_var('LESQL_KEEP_OPEN', 'False') | as_bool }}"
       module_paths: ["."]
       plugins:
@@ -12,4 +12,7 @@ lesql:
       config_options:
         # The drivers in BI tools cannot open newer formats.
         storage_compatibility_version: v1.0.0
+        # Merging row groups and compressing IDs each take longer than all of the Lexis split.
+        max_vacuum_tasks: 0
+        disabled_compression_methods: fsst
         autoinstall_known_extensions: false

@@ -131,12 +131,14 @@ def _checksum(path: Path) -> str:
 
 def _store_rates(extract: Extract) -> None:
     connection = extract.reading.connection
-    frame = connection.sql(f"select * from {PREFIX}rates order by rowid").pl()
+    frame = connection.sql(
+        f"select * exclude (table_row) from {PREFIX}rates order by table_row"
+    ).pl()
     if extract.has_rates:
         frame = tidy_rates(frame, extract.loaded["rates"], extract.reading.study)
     else:
         frame = frame.with_columns(pl.col("age").cast(pl.Int32), middle_age=pl.lit(0, pl.Int32))
-    write_frame(connection, f"{PREFIX}rates", frame)
+    write_frame(connection, f"{WORK_SCHEMA}.given_rates", frame)
 
 
 def _covariate_columns(extract: Extract) -> Columns:

@@ -1,10 +1,13 @@
-"""How levels and bands are named."""
+"""How levels and bands are named, and the few constants that every layer shares."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 
 ALL = "All"
 MISSING = "Missing"
+# The age at which a complete life table is closed.
+TOP_AGE = 101
+DAYS_IN_YEAR = 365.25
 SEXES = ("male", "female")
 
 

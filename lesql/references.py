@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 
-from lesql.labels import SEXES
+from lesql.labels import SEXES, TOP_AGE
 from lesql.project import SEEDS
-from lesql.stats.complete import TOP_AGE
 
 BUILT_IN = "builtin:south_africa_2005"
 

@@ -29,6 +29,16 @@
 {%- endmacro %}
 
 
+{# Text with few values, in a form that is quick to store. #}
+{% macro one_of(text, choices) -%}
+  {{ adapter.dispatch('one_of', 'lesql')(text, choices) }}
+{%- endmacro %}
+
+{% macro duckdb__one_of(text, choices) -%}
+  cast({{ text }} as enum('{{ choices | join("', '") }}'))
+{%- endmacro %}
+
+
 {# A 64-bit key for a list of columns. #}
 {% macro key_of(columns) -%}
   {{ adapter.dispatch('key_of', 'lesql')(columns) }}

@@ -28,6 +28,11 @@ class Column:
         return SQL_TYPES.get(self.kind, "varchar")
 
     @property
+    def stored_type(self) -> str:
+        """Text takes several times as long to write as an enumeration."""
+        return "enum('male', 'female')" if self.kind == "sex" and not self.codes else self.sql_type
+
+    @property
     def key(self) -> str:
         """Its name in the study file."""
         return self.name.removeprefix("extra_")

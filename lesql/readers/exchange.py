@@ -7,7 +7,7 @@ from lesql.readers.columns import Column, Kind, expected_headers
 from lesql.readers.formats import Location, Reading, open_table
 from lesql.readers.problems import PROBLEMS
 from lesql.readers.tables import TABLES
-from lesql.readers.typed import Loaded, TableLoader
+from lesql.readers.typed import Loaded, TableLoader, add_columns
 from lesql.sql import identifier, literal
 
 _PATIENT = Column("patient_id", "id", required=True, headers=("PATIENT",))
@@ -123,6 +123,7 @@ def load_exchange(
             continue
         raw = open_table(reading, locations[name], expected_headers(columns, loader.renamed))
         loaded[table] = loader.load(raw, f"temp.{name}")
+        add_columns(reading, f"temp.{name}", columns)
         _apply_precision(reading, name, loaded[table])
     _record_problems(reading, loaded)
     for table, query in _queries(extras, loaded).items():

@@ -14,10 +14,13 @@ from lesql.readers.formats import Location, RawTable, Reading, open_table
 from lesql.readers.locate import locate_tables
 from lesql.readers.problems import PROBLEMS, note_file
 from lesql.readers.tables import REGISTRY_COLUMNS, STATUS_COLUMNS, STRICT_TABLES, TABLES
-from lesql.readers.typed import Loaded, TableLoader, infer_kind
+from lesql.readers.typed import Loaded, TableLoader, add_columns, infer_kind
 from lesql.sql import identifier, literal
 from lesql.study.patient_columns import DERIVED, extra_name, study_columns, where_columns
 
+# The tables hold the columns that the files have. The views add the others, as nulls that cost
+# nothing, and each row's place.
+STORED = f"{PATIENT_SCHEMA}.stored_"
 PREFIX = f"{PATIENT_SCHEMA}.extract_"
 
 
@@ -45,7 +48,7 @@ class Extract:
         self._choose_extras(reference_strata)
         done = set()
         if "tblbas" in self.locations:
-            self.loaded |= exchange.load_exchange(reading, self.locations, self.extras, PREFIX)
+            self.loaded |= exchange.load_exchange(reading, self.locations, self.extras, STORED)
             has_programmes = {"tblcenter", "tblprogram"} & set(self.locations)
             done = {"patients", *self.loaded, *(["programmes"] if has_programmes else [])}
             if twice := done & set(self.locations):
@@ -58,8 +61,21 @@ class Extract:
                 self._load_table(table)
         self._merge_registry()
         self._assign_only_programme()
+        for table in TABLES:
+            self._create_view(table, self._columns(table))
         for loaded in self.loaded.values():
             self._note_oddities(loaded)
+
+    def _create_view(self, table: str, columns: Sequence[Column]) -> None:
+        connection = self.reading.connection
+        stored = connection.table(STORED + table).columns
+        listed = ", ".join(
+            f"cast({identifier(c.name) if c.name in stored else 'null'} as {c.sql_type}) as {identifier(c.name)}"
+            for c in columns
+        )
+        connection.execute(
+            f"create or replace view {PREFIX}{table} as select rowid as table_row, {listed} from {STORED}{table}"
+        )
 
     def _columns(self, table: str) -> list[Column]:
         return [*TABLES[table], *(self.extras if table in ("patients", "rates") else [])]
@@ -67,8 +83,7 @@ class Extract:
     def _load_table(self, table: str) -> None:
         reading, columns = self.reading, self._columns(table)
         if table not in self.locations:
-            listed = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in columns)
-            reading.connection.execute(f"create or replace table {PREFIX}{table} ({listed})")
+            reading.connection.execute(f"create or replace table {STORED}{table} (absent boolean)")
             return
         renamed = reading.study.columns.get(table, {})
         if table in ("patients", "rates") and self.main:
@@ -77,7 +92,7 @@ class Extract:
             raw = open_table(reading, self.locations[table], expected_headers(columns, renamed))
         has_status = table == "patients" and self._check_patient_columns(raw)
         loader = TableLoader(reading, table, [*columns, *(STATUS_COLUMNS if has_status else ())])
-        self.loaded[table] = loader.load(raw, PREFIX + table)
+        self.loaded[table] = loader.load(raw, STORED + table)
         if table in STRICT_TABLES:
             loader.require_readable(raw)
         if has_status:
@@ -101,15 +116,16 @@ class Extract:
         return has_status
 
     def _apply_status(self, loaded: Loaded) -> None:
+        add_columns(self.reading, f"{STORED}patients", TABLES["patients"])
         self.reading.connection.execute(f"""
             insert into {PROBLEMS}
             select if(status is null, 'date_without_outcome', 'outcome_without_date'), 'patients',
                 {literal(loaded.raw.location)}, {literal(loaded.found["status"].header)},
                 rowid + {loaded.raw.first_row}, patient_id, null, true
-            from {PREFIX}patients
+            from {STORED}patients
             where (status in ('dead', 'transferred') and exit_date is null)
                 or (status is null and exit_date is not null);
-            update {PREFIX}patients set
+            update {STORED}patients set
                 death_date = coalesce(death_date, if(status = 'dead', exit_date, null)),
                 transfer_date = coalesce(transfer_date, if(status = 'transferred', exit_date, null)),
                 last_visit_date = greatest(
@@ -119,22 +135,25 @@ class Extract:
     def _merge_registry(self) -> None:
         connection = self.reading.connection
         if registry := self.loaded.get("registry"):
+            for table in ("patients", "registry"):
+                add_columns(self.reading, STORED + table, REGISTRY_COLUMNS)
             names = [column.name for column in REGISTRY_COLUMNS]
             merged = {name: f"coalesce(linked.{name}, patients.{name})" for name in names}
             if "has_id" not in registry.found:
                 merged["has_id"] = "coalesce(patients.has_id, true)"
             connection.execute(
-                f"update {PREFIX}patients as patients "
+                f"update {STORED}patients as patients "
                 f"set {', '.join(f'{name} = {value}' for name, value in merged.items())} "
-                f"from {PREFIX}registry as linked where linked.patient_id = patients.patient_id"
+                f"from {STORED}registry as linked where linked.patient_id = patients.patient_id"
             )
 
     def _assign_only_programme(self) -> None:
         """Patients with no programme column belong to the one programme that is described."""
         patients, programmes = self.loaded.get("patients"), self.loaded.get("programmes")
         if patients and programmes and "programme" not in patients.found and programmes.rows == 1:
+            add_columns(self.reading, f"{STORED}patients", [Column("programme")])
             self.reading.connection.execute(
-                f"update {PREFIX}patients set programme = (select programme from {PREFIX}programmes)"
+                f"update {STORED}patients set programme = (select programme from {STORED}programmes)"
             )
 
     def _choose_extras(self, reference_strata: Sequence[str]) -> None:

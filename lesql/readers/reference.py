@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from lesql.errors import LesqlError, listing, suggestion
-from lesql.labels import ALL, plain_name
+from lesql.labels import ALL, TOP_AGE, plain_name
 from lesql.readers import values
 from lesql.readers.columns import Column, expected_headers, missing_column
 from lesql.readers.formats import Location, Reading
@@ -16,7 +16,6 @@ from lesql.readers.problems import note_file
 from lesql.readers.reference_layouts import open_reference
 from lesql.readers.typed import Loaded, TableLoader
 from lesql.references import BUILT_IN, built_in_reference
-from lesql.stats.complete import TOP_AGE
 from lesql.study.patient_columns import STRATA_SEPARATOR, extra_name
 from lesql.study.schema import Reference
 

@@ -5,7 +5,7 @@ looks them up.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import duckdb
@@ -13,16 +13,14 @@ import polars as pl
 
 from lesql.errors import LesqlError, listing
 from lesql.readers import values
+from lesql.readers.cells import clean_text, is_untidy, tidy_value
 from lesql.readers.columns import Column, find_columns
-from lesql.readers.dates import FIRST_YEAR, TIME_OF_DAY, parse_dates
+from lesql.readers.dates import TIME_OF_DAY, parse_dates
 from lesql.readers.formats import RawColumn, RawTable, Reading, with_plain_copy
 from lesql.readers.problems import PROBLEMS
-from lesql.sql import create_table, identifier, literal, literals, number_as_text, write_frame
+from lesql.sql import create_table, identifier, literal, write_frame
 from lesql.study.schema import DateRules
 
-_UNTIDY = "error('lesql: untidy')"
-_FRACTIONAL = ("DOUBLE", "FLOAT", "DECIMAL")
-_SPACES = "' ' || chr(9) || chr(160)"
 _POLARS_TYPES = {"date": pl.Date, "number": pl.Float64}
 _EXCHANGE_REGIONS = {"AP", "CA", "CN", "EA", "NA", "SA", "WA"}
 _EXCHANGE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
@@ -49,6 +47,7 @@ class TableLoader:
         return self.reading.study.columns.get(self.table, {})
 
     def load(self, raw: RawTable, target: str) -> Loaded:
+        """Store the columns that the file has."""
         found = find_columns(raw, self.table, self.columns, self.renamed)
         if not self._load_tidy(raw, found, target):
             self._load_untidy(raw, found, target)
@@ -62,7 +61,11 @@ class TableLoader:
         loaded = self.load(raw, "temp.small_table")
         self.require_readable(raw)
         query = f"select rowid + {raw.first_row} as row, * from temp.small_table order by rowid"
-        frame = self.reading.connection.sql(query).pl().select("row", *loaded.found)
+        frame = (
+            self.reading.connection.sql(query)
+            .pl()
+            .cast({pl.selectors.categorical() | pl.selectors.enum(): pl.String})
+        )
         return frame.filter(pl.any_horizontal(pl.exclude("row").is_not_null())), loaded
 
     def require_readable(self, raw: RawTable) -> None:
@@ -78,12 +81,11 @@ class TableLoader:
 
     def _select(self, target: str, expressions: Mapping[str, str], rest: str) -> None:
         listed = ", ".join(
-            f"cast({expressions.get(c.name, 'null')} as {c.sql_type}) as {identifier(c.name)}"
+            f"cast({expressions[c.name]} as {c.stored_type}) as {identifier(c.name)}"
             for c in self.columns
+            if c.name in expressions
         )
-        self.reading.connection.execute(
-            f"{create_table(target)} as select {listed} {rest}"
-        )
+        self.reading.connection.execute(f"{create_table(target)} as select {listed} {rest}")
 
     def _load_tidy(self, raw: RawTable, found: dict[str, RawColumn], target: str) -> bool:
         study = self.reading.study
@@ -96,12 +98,14 @@ class TableLoader:
             if source := found.get(column.name):
                 if source.value_labels or column.key in study.codes:
                     return False
-                expressions[column.name] = _tidy_value(column, source)
+                expressions[column.name] = tidy_value(column, source)
         try:
             self._select(target, expressions, f"from {raw.sql}")
         except (duckdb.InvalidInputException, duckdb.ConversionException):
             return False
-        return True
+        doubts = " or ".join(is_untidy(c) for c in self.columns if c.name in found)
+        query = f"select ({doubts}) is not true, count(*) from {target}"
+        return bool(self.reading.connection.execute(query).fetchall()[0][0])
 
     def _load_untidy(self, raw: RawTable, found: dict[str, RawColumn], target: str) -> None:
         connection = self.reading.connection
@@ -212,6 +216,14 @@ class TableLoader:
         return {text: meanings[label] for text, label in shown.items() if label in meanings}
 
 
+def add_columns(reading: Reading, table: str, columns: Iterable[Column]) -> None:
+    """Add those that the table lacks, as nulls."""
+    for column in columns:
+        reading.connection.execute(
+            f"alter table {table} add column if not exists {identifier(column.name)} {column.sql_type}"
+        )
+
+
 def stage_text(reading: Reading, raw: RawTable, texts: str) -> None:
     """Fill `temp.staged`. DuckDB's own errors quote the row, so ours replace them."""
     query = f"create or replace temp table staged as select {texts} from "
@@ -221,54 +233,6 @@ def stage_text(reading: Reading, raw: RawTable, texts: str) -> None:
         if raw.layout is None:
             raise LesqlError(f"{raw.location} is damaged. Export it again.") from None
         reading.connection.execute(query + with_plain_copy(reading, raw).sql)
-
-
-def clean_text(source: RawColumn, blanks: Sequence[str], *, is_id: bool = False) -> str:
-    text = f"trim({_as_text(source)}, {_SPACES})"
-    if not is_id:
-        text = rf"regexp_replace({text}, '^(-?\d+)\.0{{1,2}}$', '\1')"
-    return f"case when {text} not in ({literals(list(blanks))}) then {text} end"
-
-
-def _as_text(source: RawColumn) -> str:
-    if source.type.startswith(_FRACTIONAL):
-        return number_as_text(source.sql)
-    return source.sql if source.type == "VARCHAR" else f"cast({source.sql} as varchar)"
-
-
-def _tidy_value(column: Column, source: RawColumn) -> str:
-    """SQL for a value that is in its plainest form, which fails on any other."""
-    text = _as_text(source)
-    if column.kind == "date":
-        day = f"cast({source.sql} as date)"
-        in_range = f"{day} between date '{FIRST_YEAR}-01-01' and date '9999-12-31'"
-        if source.type == "DATE":
-            return _checked(source.sql, in_range, day)
-        day = f"cast({text} as date)"
-        return _checked(text, f"strlen({text}) = 10 and {day} >= date '{FIRST_YEAR}-01-01'", day)
-    if column.kind == "number":
-        number = f"cast({source.sql if source.type == 'DOUBLE' else text} as double)"
-        return _checked(source.sql, f"isfinite({number})", number)
-    if column.kind in ("sex", "flag", "code"):
-        codes = {"sex": values.SEX, "flag": values.FLAG}.get(column.kind, column.codes or {})
-        meanings = [meaning for meaning in dict.fromkeys(codes.values()) if meaning]
-        if column.kind == "flag":
-            known = f"lower({text}) in ('true', 'false', '1', '0')"
-            return _checked(text, known, f"cast({text} as boolean)")
-        return _checked(text, f"{text} in ({literals(meanings)})", text)
-    edges = " or ".join(
-        f"{test}({text}, {space})"
-        for test in ("starts_with", "ends_with")
-        for space in ("' '", "chr(9)", "chr(160)")
-    )
-    odd = f"{edges} or {text} in ({literals(values.BLANKS)})"
-    if column.kind != "id":
-        odd += f" or ends_with({text}, '.0') or ends_with({text}, '.00')"
-    return _checked(text, f"not ({odd})", text)
-
-
-def _checked(source: str, condition: str, value: str) -> str:
-    return f"case when {source} is null then null when {condition} then {value} else {_UNTIDY} end"
 
 
 def infer_kind(reading: Reading, raw: RawTable, column: Column, source: RawColumn) -> Column:

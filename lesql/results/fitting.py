@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from lesql.errors import LesqlError
-from lesql.labels import group_label
+from lesql.labels import DAYS_IN_YEAR, group_label
 from lesql.python_models import Ref, study_of
 from lesql.results import solvers
 from lesql.results.aggregates import Named, analyses_of, duration_labels, from_rows
@@ -20,7 +20,6 @@ from lesql.stats.design import Design, Part
 from lesql.stats.formula import variables_of
 from lesql.stats.pooling import rubin
 from lesql.study import terms
-from lesql.study.settings import DAYS_IN_YEAR
 
 RISK_SUMS = ("entering", "deaths", "squared_weight_deaths")
 _DEATHS_FOR_EACH_COEFFICIENT = 5
@@ -112,7 +111,6 @@ def _fit_group(
             else solve,
             "person_years",
             analysis.imputations,
-            solvers.excess_slopes if model.kind == "excess_hazard" else None,
         )
     design, results, boundary = regression.run(rows)
     if random and results:

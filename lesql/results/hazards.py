@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from lesql.labels import DAYS_IN_YEAR
 from lesql.python_models import Ref, study_of
 from lesql.results.aggregates import Named, analyses_of, stacked
 from lesql.results.fitting import RISK_SUMS
@@ -10,7 +11,6 @@ from lesql.results.solvers import risk_changes
 from lesql.stats.arrays import column
 from lesql.stats.pooling import rubin
 from lesql.stats.risk_sets import nelson_aalen
-from lesql.study.settings import DAYS_IN_YEAR
 
 
 def cumulative_hazards(study: Ref, changes: Ref, strata: Ref) -> pl.DataFrame:

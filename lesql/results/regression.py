@@ -14,7 +14,7 @@ from lesql.stats.formula import Term
 from lesql.stats.newton import Estimate
 
 # A linear predictor with a larger standard error than this has run off, and is no estimate.
-_RUNAWAY = 200
+_RUNAWAY = 10_000
 
 
 @dataclass(frozen=True)
@@ -23,36 +23,40 @@ class Result:
 
     estimate: Estimate
     extras: dict[str, float] = field(default_factory=dict)
+    # Where a level can have deaths and yet no excess: how each row pulls the excess above zero.
+    pull: Array | None = None
 
 
 @dataclass(frozen=True)
 class Regression:
-    """`solve` fits one imputation's rows. `slopes` is for models that can have deaths and no excess."""
+    """`solve` fits one imputation's rows."""
 
     terms: Sequence[Term]
     order: Mapping[str, Sequence[str]]
     solve: Callable[[Array, pl.DataFrame], Result]
     knot_weights: str
     imputations: int
-    slopes: Callable[[Array, pl.DataFrame], Array] | None = None
 
     def run(self, rows: pl.DataFrame) -> tuple[Design, list[Result], list[dict[str, str]]]:
         """The design, each imputation's result, and the levels on the boundary."""
-        self._design(rows)
-        boundary: list[dict[str, str]] = []
+        design, boundary = self._design(rows), []
         found = self._without_pull(rows.with_columns(pull="deaths"))
         while {} not in found:
-            boundary += found
-            rows = rows.filter(~matching_any(rows, found))
-            if found and (found := self._without_pull(rows.with_columns(pull="deaths"))):
-                continue
-            design = self._design(rows)
-            parts = [(design.matrix(part), part) for part in rows.partition_by("imputation")]
-            if self.slopes:
-                pulls = [part.with_columns(pull=self.slopes(x, part)) for x, part in parts]
-                if found := self._without_pull(pl.concat(pulls)):
+            if found:
+                boundary += found
+                rows = rows.filter(~matching_any(rows, found))
+                if found := self._without_pull(rows.with_columns(pull="deaths")):
                     continue
+                design = self._design(rows)
+            parts = [(design.matrix(part), part) for part in rows.partition_by("imputation")]
             results = [self.solve(matrix, part) for matrix, part in parts]
+            pulls = [
+                part.with_columns(pull=result.pull)
+                for (_, part), result in zip(parts, results, strict=True)
+                if result.pull is not None
+            ]
+            if pulls and (found := self._without_pull(pl.concat(pulls))):
+                continue
             for (matrix, _), result in zip(parts, results, strict=True):
                 _require_convergence(design, matrix, result.estimate)
             return design, results, boundary
@@ -74,7 +78,7 @@ class Regression:
         categorical = [[f.variable for f in term] for term in self.terms]
         found: list[dict[str, str]] = []
         for names in [[], *(names for names in categorical if set(names) <= set(self.order))]:
-            sums = totals(rows, ["imputation", *names], ["pull"])
+            sums = rows.group_by("imputation", *names).agg(pl.col("pull").sum())
             counts = totals(sums.with_columns(pull=pl.col("pull") > 0), names, ["pull"])
             for levels in counts.filter(pl.col("pull") < self.imputations).to_dicts():
                 del levels["pull"]

@@ -27,12 +27,16 @@ def pool_cells(rows: pl.DataFrame, variables: list[str]) -> pl.DataFrame:
 def solve_poisson(matrix: Array, rows: pl.DataFrame) -> Result:
     cells = _cells(rows)
     estimate = poisson.fit_rates(matrix, cells)
-    return Result(estimate, _overdispersion(matrix, cells, estimate))
+    statistic, p_value = poisson.dean_lawless(matrix, cells, estimate.coefficients)
+    extras = {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}
+    return Result(estimate, extras, _pull(matrix, cells, estimate) if cells.reference.any() else None)
 
 
 def solve_negative_binomial(matrix: Array, rows: pl.DataFrame) -> Result:
-    estimate, dispersion = poisson.fit_negative_binomial(matrix, _cells(rows))
-    return Result(estimate, solve_poisson(matrix, rows).extras | {"dispersion": dispersion})
+    cells = _cells(rows)
+    estimate, dispersion = poisson.fit_negative_binomial(matrix, cells)
+    extras = solve_poisson(matrix, rows).extras | {"dispersion": dispersion}
+    return Result(estimate, extras, _pull(matrix, cells, estimate, dispersion) if cells.reference.any() else None)
 
 
 def solve_mixed(
@@ -69,16 +73,6 @@ def risk_changes(rows: pl.DataFrame) -> RiskChanges:
     return RiskChanges(*(column(rows, name) for name in names))
 
 
-def excess_slopes(matrix: Array, rows: pl.DataFrame) -> Array:
-    cells = _cells(rows)
-    found = poisson.fit_rates(matrix, cells)
-    flat = poisson.score_at_no_excess(matrix, cells, 0 * found.coefficients)
-    # With no excess overall, a fit that only chases the deaths at one extreme age is none.
-    if flat.sum() <= 0 and np.ptp(matrix @ found.coefficients) > 50:
-        return np.full_like(flat, -1)
-    return poisson.score_at_no_excess(matrix, cells, found.coefficients)
-
-
 def log_likelihood_at_reference(rows: pl.DataFrame, boundary: list[dict[str, str]]) -> float:
     if "reference_rate" not in rows.columns:
         return 0
@@ -94,6 +88,9 @@ def _cells(rows: pl.DataFrame) -> poisson.Cells:
     return poisson.Cells(*(column(rows, name) for name in names))
 
 
-def _overdispersion(matrix: Array, cells: poisson.Cells, estimate: Estimate) -> dict[str, float]:
-    statistic, p_value = poisson.dean_lawless(matrix, cells, estimate.coefficients)
-    return {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}
+def _pull(matrix: Array, cells: poisson.Cells, found: Estimate, dispersion: float = 0) -> Array:
+    flat = poisson.score_at_no_excess(matrix, cells, 0 * found.coefficients, dispersion)
+    # With no excess overall, a fit that only chases the deaths at one extreme age is none.
+    if flat.sum() <= 0 and np.ptp(matrix @ found.coefficients) > 50:
+        return np.full_like(flat, -1)
+    return poisson.score_at_no_excess(matrix, cells, found.coefficients, dispersion)

@@ -5,6 +5,7 @@ import polars as pl
 
 from lesql.labels import ALL, SEXES
 from lesql.results.aggregates import stacked
+from lesql.results.life.flags import Flag, note
 from lesql.results.life.rates import ModelRates
 from lesql.results.life.setup import Setup, Sources
 from lesql.stats.arrays import column, totals
@@ -55,7 +56,7 @@ def _regions(setup: Setup) -> pl.DataFrame:
         reference = setup.reference(year).of(patterns, ages["age"][0])[np.minimum(ages["age"], 130)]
         shape = (len(ages), len(SEXES), len(bands), len(shares))
         for duration in analysis.durations:
-            rates = source.at(patterns, duration, ages["age"].to_list(), reference).values
+            found = source.at(patterns, duration, ages["age"].to_list(), reference)
             for age_band in analysis.declared_levels("age_band"):
                 in_band = (ages["age_band"] == age_band).to_numpy()
                 weights = np.outer(
@@ -64,8 +65,9 @@ def _regions(setup: Setup) -> pl.DataFrame:
                 all_cause, background = (
                     np.einsum("ascp,ap->sc", values.reshape(shape)[in_band], weights).ravel()
                     / (weights.sum() or np.nan)
-                    for values in (rates, reference)
+                    for values in (found.values, reference)
                 )
+                flags = np.bitwise_or.reduce(found.flags.reshape(shape)[in_band], axis=(0, 3)).ravel()
                 frames.append(
                     patterns.select("sex", cd4_band=cd4)
                     .unique(maintain_order=True)
@@ -77,6 +79,7 @@ def _regions(setup: Setup) -> pl.DataFrame:
                         all_cause_rate=all_cause,
                         reference_rate=background,
                         hiv_related_rate=np.maximum(all_cause - background, 0),
+                        note=pl.Series([note(bits if in_band.any() else Flag.NO_DATA) for bits in flags], dtype=pl.String),
                     )
                 )
     return named.label(_in_spectrum_order(stacked(frames), bands[cd4].to_list()))

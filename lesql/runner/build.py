@@ -71,6 +71,7 @@ def _call_dbt(
         "LESQL_KEEP_OPEN": "True",
         "DO_NOT_TRACK": "1",
         "PYTHONUTF8": "1",
+        "OPENBLAS_NUM_THREADS": "1",  # The matrices are small, so more only wait for each other.
     }
     if (ROOT / "lesql").is_dir():  # A clone, which need not be installed.
         environment["PYTHONPATH"] = os.pathsep.join(

@@ -29,5 +29,5 @@ class Resources:
         values = dict(
             zip(DUCKDB_SETTINGS, (self.memory_limit, self.threads, self.spill_folder), strict=True)
         )
-        values |= dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"), self.threads)
+        values |= {"POLARS_MAX_THREADS": self.threads}
         return {variable: str(value) for variable, value in values.items() if value}

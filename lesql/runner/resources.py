@@ -10,6 +10,9 @@ from lesql.runner.options import DUCKDB_SETTINGS
 
 class Plugin(BasePlugin):
     def update_connection_config(self, creds: Any, config: dict[str, Any]) -> None:
+        if os.environ.get("LESQL_KEEP_OPEN"):
+            # `lesql run` builds on a copy that it syncs once, and throws away after any crash.
+            config["fsync_mode"] = "NONE"
         for variable, setting in DUCKDB_SETTINGS.items():
             if value := os.environ.get(variable):
                 config[setting] = value

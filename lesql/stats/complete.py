@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lesql.labels import TOP_AGE
 from lesql.stats.arrays import Array
 
-TOP_AGE = 101
 # A table starts at an age, with some years since the start already survived.
 Start = tuple[int, float]
 # For each duration band, the rates at each age. All have one shape, such as patterns by draws.

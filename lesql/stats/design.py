@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -48,22 +49,12 @@ class Design:
                 f"{len(self.columns)} coefficients on {len(frame):,} cells is past the limit of "
                 f"{MOST_ENTRIES:,} entries. Use fewer levels, or a random intercept."
             )
-        codes = {
-            variable: frame[variable]
-            .cast(pl.Enum(levels), strict=False)
-            .to_physical()
-            .cast(pl.Int32)
-            .fill_null(-1)
-            .to_numpy()
-            for variable, levels in self.levels.items()
-        }
+        codes = {name: self._codes(frame, name) for name in self.levels}
         matrix = np.ones((len(frame), len(self.columns)), order="F")
         for index, parts in enumerate(self.columns):
             for part in parts:
                 if part.level is not None:
-                    matrix[:, index] *= codes[part.variable] == self.levels[part.variable].index(
-                        part.level
-                    )
+                    matrix[:, index] *= codes[part.variable] == self._places[part.variable][part.level]
                 elif part.bend is None:
                     matrix[:, index] *= column(frame, part.variable)
                 else:
@@ -73,7 +64,20 @@ class Design:
         return matrix
 
     def covers(self, frame: pl.DataFrame, variable: str) -> Mask:
-        return frame[variable].is_in(self.levels[variable]).to_numpy()
+        return self._codes(frame, variable) >= 0
+
+    @cached_property
+    def _places(self) -> dict[str, dict[str, int]]:
+        return {name: {level: place for place, level in enumerate(found)} for name, found in self.levels.items()}
+
+    @cached_property
+    def _enums(self) -> dict[str, pl.Enum]:
+        return {name: pl.Enum(levels) for name, levels in self.levels.items()}
+
+    def _codes(self, frame: pl.DataFrame, variable: str) -> np.ndarray:
+        """Each row's place among the variable's levels, or -1."""
+        places = frame[variable].cast(self._enums[variable], strict=False).to_physical().to_numpy()
+        return np.nan_to_num(places.astype(np.float32), nan=-1)
 
 
 def name_of(parts: Sequence[Part]) -> tuple[str, str | None]:
@@ -125,17 +129,17 @@ def spline(values: Array, knots: Sequence[float], bend: int) -> Array:
 
 
 def require_full_rank(design: Design, matrix: Array) -> None:
-    lengths = np.linalg.norm(matrix, axis=0)
-    triangle = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r")
-    pivots = np.abs(np.diag(triangle))
-    dependent = next(
-        (i for i in range(matrix.shape[1]) if i >= len(pivots) or pivots[i] < 1e-9), None
-    )
+    gram = matrix.T @ matrix
+    lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    # A square matrix with the same products between its columns, which is quick to factor.
+    triangle = np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T, mode="r")
+    dependent = next(iter(np.flatnonzero(np.abs(np.diag(triangle)) < 2e-6)), None)
     if dependent is None:
         return
     mix = np.linalg.solve(triangle[:dependent, :dependent], triangle[:dependent, dependent])
     variable, level = design.names[dependent]
-    others = dict.fromkeys(design.names[index][0] for index in np.flatnonzero(np.abs(mix) > 1e-6))
+    others = dict.fromkeys(design.names[index][0] for index in np.flatnonzero(np.abs(mix) > 1e-4))
     cause = f"cannot be told apart from {listing(others)}" if others else "has no data"
     raise LesqlError(
         f"the design is singular: {variable}{f' {level}' if level else ''} {cause}. Take one of "

@@ -86,17 +86,19 @@ def expected_deaths(matrix: Array, cells: Cells, coefficients: Array) -> Array:
     return cells.person_years * (cells.reference + np.exp(matrix @ coefficients))
 
 
-def score_at_no_excess(matrix: Array, cells: Cells, coefficients: Array) -> Array:
+def score_at_no_excess(matrix: Array, cells: Cells, coefficients: Array, dispersion: float = 0) -> Array:
     """Each cell's slope of the log likelihood as its excess is scaled up from nothing.
 
     The likelihood is concave in that scale, so a level whose slopes do not sum to more than zero
-    has its maximum at no excess.
+    has its maximum at no excess. A thousandth of the expected deaths counts as none, since the
+    maximum is then too flat to find.
     """
     predictor = matrix @ coefficients
     shape = np.maximum(np.exp(predictor - predictor.max()), 1e-300)
     with np.errstate(divide="ignore", invalid="ignore"):
         pull = np.where(cells.deaths > 0, cells.deaths / cells.reference, 0)
-    return shape * (pull - cells.person_years)
+    damping = 1 + dispersion * cells.person_years * cells.reference
+    return shape * (pull - 1.001 * cells.person_years) / damping
 
 
 def dean_lawless(matrix: Array, cells: Cells, coefficients: Array) -> tuple[float, float]:

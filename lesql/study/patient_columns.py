@@ -9,7 +9,7 @@ from lesql.errors import LesqlError
 from lesql.labels import plain_name
 from lesql.study.schema import Study
 
-# Computed in models/cohort/cohort_patients.sql, with their kinds.
+# Computed in models/cohort/judged_patients.sql, with their kinds.
 DERIVED = {
     "start_year": "number",
     "birth_year": "number",

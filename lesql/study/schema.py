@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from lesql.labels import MISSING, band_labels, number_label
-from lesql.stats.complete import TOP_AGE
+from lesql.labels import MISSING, TOP_AGE, band_labels, number_label
 
 Item = TypeVar("Item")
 

@@ -5,11 +5,10 @@ from math import ceil
 
 import polars as pl
 
+from lesql.labels import DAYS_IN_YEAR
 from lesql.stats.formula import variables_of
 from lesql.study import terms
 from lesql.study.schema import Analysis, Study
-
-DAYS_IN_YEAR = 365.25
 
 
 def cohort_numbers(study: Study) -> dict[str, int]:
@@ -117,7 +116,7 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
 
 
 def _exclusion_reasons(analysis: Analysis) -> list[str]:
-    """The reasons that can apply, in the order of models/cohort/cohort_patients.sql."""
+    """The reasons that can apply, in the order of models/cohort/judged_patients.sql."""
     include, follow_up = analysis.include, analysis.follow_up
     applies = {
         "all_patients": True,

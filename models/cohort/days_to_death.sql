@@ -15,10 +15,12 @@ hazards as (
         patients.cohort_id,
         patients.imputation,
         patients.seed,
-        patients.patient_id,
+        patients.patient_row,
+        ids.patient_id,
         weibull.shape,
         exp(weibull.log_scale + weibull.per_year * patients.years_after_2000) as scale
     from patients
+    inner join {{ extract('extract_patients') }} as ids on patients.patient_row = ids.table_row
     left join weibull
         on
             patients.cohort_id = weibull.cohort_id
@@ -35,6 +37,6 @@ hazards as (
 select
     cohort_id,
     imputation,
-    patient_id,
+    patient_row,
     power(-ln({{ uniform_draw('death') }}) / scale, 1 / shape) as days
 from hazards

@@ -8,4 +8,4 @@ models:
     data_tests:
       - lesql.grain:
           arguments:
-            columns: [cohort_id, imputation, patient_id]
+            columns: [cohort_id, imputation, patient_row]

@@ -14,7 +14,7 @@ outcomes as (
     select
         patients.cohort_id,
         patients.imputation,
-        patients.patient_id,
+        patients.patient_row,
         patients.stratum,
         patients.birth_tick,
         patients.start_date,
@@ -37,7 +37,7 @@ outcomes as (
         on
             patients.cohort_id = drawn.cohort_id
             and patients.imputation = drawn.imputation
-            and patients.patient_id = drawn.patient_id
+            and patients.patient_row = drawn.patient_row
 ),
 
 windowed as (
@@ -82,14 +82,17 @@ parts as (
 select
     cohort_id,
     imputation,
-    patient_id,
+    patient_row,
     part as episode,
     stratum,
     birth_tick,
     start_date,
     case when part = 2 then weighted_from_date else entry_date end as entry_date,
     case when is_continued then weighted_from_date else exit_date end as exit_date,
-    case when is_continued then 'continued' else exit_reason end as exit_reason,
+    {{ one_of(
+        "case when is_continued then 'continued' else exit_reason end",
+        ['died', 'transferred', 'lost', 'in_care', 'continued', 'not_followed']
+    ) }} as exit_reason,
     lost,
     case when is_before_loss then 1 else weight end as weight,
     part = 1 and not coalesce(entered_earlier, false) and exit_reason <> 'not_followed'

@@ -6,4 +6,4 @@ models:
     data_tests:
       - lesql.grain:
           arguments:
-            columns: [cohort_id, imputation, patient_id, episode]
+            columns: [cohort_id, imputation, patient_row, episode]

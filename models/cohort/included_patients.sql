@@ -2,7 +2,7 @@
 select
     *,
     case
-        when months_to_last_visit is not null
+        when has_weight
             then {{ key_of(
                 study_sql('level_columns')
                 ~ 'cohort_id, sex, programme, age_at_start, start_year, months_to_last_visit'

@@ -10,5 +10,5 @@ select
     count(*) as patients,
     count(*) filter (where has_id) as with_id
 from {{ ref('lesql', 'included_patients') }}
-where months_to_last_visit is not null
+where has_weight
 group by all

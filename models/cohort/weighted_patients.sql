@@ -10,7 +10,7 @@ weighted as (
     select
         patients.*,
         cast(case
-            when patients.months_to_last_visit is null then 1
+            when not patients.has_weight then 1
             when patients.has_id then weights.weight
             else 0
         end as decimal(18, 9)) as weight,

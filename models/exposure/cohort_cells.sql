@@ -1,14 +1,20 @@
 {% set year = year_ticks() %}
 {% set sums = ['edges', 'birthday_ticks', 'elapsed_ticks', 'ticks_to_birthday'] %}
 {#- Each sum is kept twice. The unweighted whole numbers decide which cells exist. -#}
-{% set scales = {'weighted': 'weight', 'unweighted': '1'} %}
+{% set scales = {'weighted': 'edges.weight', 'unweighted': '1'} %}
 
 with edges as (
     select * from {{ ref('lesql', 'lexis_edges') }}
 ),
 
 bands as (
-    select * from {{ setting('duration_bands') }}
+    select
+        *,
+        {{ years_as_ticks('duration') }} as from_tick,
+        {{ years_as_ticks('next_duration') }} as until_tick,
+        {{ years_as_ticks('duration') }} % {{ year }} as offset_tick,
+        {{ whole_years(years_as_ticks('duration')) }} as anniversary
+    from {{ setting('duration_bands') }}
 ),
 
 strata as (
@@ -18,37 +24,49 @@ strata as (
     from {{ ref('lesql', 'strata') }}
 ),
 
--- Entries (kind 0) and crossings (1) open a band. A crossing closes the band before it, and an
--- exit (2) closes its own.
-signed as (
+beyond as (
     select
-        *,
-        band as signed_band,
-        case when kind = 2 then -1 else 1 end as direction
-    from edges
-    union all
-    select
-        *,
-        band - 1 as signed_band,
-        -1 as direction
-    from edges
-    where kind = 1
-),
-
-net as (
-    select
-        stratum,
-        signed_band as band,
-        birth_year,
+        edges.stratum,
+        bands.band,
+        edges.birth_year,
         {% for scale, factor in scales.items() %}
             {% for name in sums %}
-                sum({{ factor }} * cast(direction * {{ name }} as decimal(20, 0)))
+                sum({{ factor }} * cast(edges.direction * edges.{{ name }} as decimal(20, 0)))
                     as {{ scale }}_{{ name }},
             {% endfor %}
         {% endfor %}
-        calendar_year
-    from signed
-    group by stratum, signed_band, birth_year, calendar_year
+        edges.calendar_year + edges.years_per_anniversary * bands.anniversary as calendar_year
+    from edges
+    inner join strata on edges.stratum = strata.stratum
+    inner join bands
+        on
+            strata.cohort_id = bands.cohort_id
+            and edges.offset_tick = bands.offset_tick
+            and bands.anniversary between edges.from_anniversary and edges.to_anniversary
+    group by all
+),
+
+-- Exposure in a band is that beyond its lower edge, less that beyond the next band's.
+net as (
+    select
+        beyond.stratum,
+        beyond.band - sides.side as band,
+        beyond.birth_year,
+        {% for scale in scales %}
+            {% for name in sums %}
+                sum(
+                    case
+                        when sides.side = 0 then beyond.{{ scale }}_{{ name }}
+                        else -beyond.{{ scale }}_{{ name }}
+                    end
+                ) as {{ scale }}_{{ name }},
+            {% endfor %}
+        {% endfor %}
+        beyond.calendar_year
+    from beyond
+    cross join (select {{ each_integer(0, 1) }} as side) as sides
+    where beyond.band >= sides.side
+    group by all
 ),
 
 spans as (
@@ -83,7 +101,7 @@ years as (
 ),
 
 -- Intervals are (start, end], so a death belongs to the tick before it.
-deaths as (
+deaths_by_weight as (
     select
         spells.stratum,
         bands.band,
@@ -91,14 +109,28 @@ deaths as (
         spells.has_imputed_death,
         {{ whole_years('spells.exit_tick - 1 - spells.birth_tick') }} as age,
         {{ whole_years('spells.exit_tick - 1') }} as calendar_year,
-        count(*) as deaths
+        cast(count(*) as integer) as deaths
     from {{ ref('lesql', 'spells') }} as spells
     inner join bands on spells.cohort_id = bands.cohort_id
     where
         spells.died
-        and spells.exit_tick - spells.start_tick > {{ years_as_ticks('bands.duration') }}
-        and spells.exit_tick - spells.start_tick <= {{ years_as_ticks('bands.next_duration') }}
+        and spells.exit_tick - spells.start_tick > bands.from_tick
+        and spells.exit_tick - spells.start_tick <= bands.until_tick
     group by all
+),
+
+deaths as (
+    select
+        stratum,
+        band,
+        age,
+        calendar_year,
+        sum(weight * cast(deaths as decimal(19, 0))) as deaths,
+        sum({{ squared('weight') }} * cast(deaths as decimal(19, 0))) as squared_weight_deaths,
+        sum(deaths) as unweighted_deaths,
+        sum(deaths) filter (where has_imputed_death) as imputed_deaths
+    from deaths_by_weight
+    group by stratum, band, age, calendar_year
 ),
 
 pieces as (
@@ -109,27 +141,13 @@ pieces as (
         select
             stratum,
             band,
-            {{ age }} as age,
             calendar_year,
+            {{ age }} as age,
             {{ part | replace('@', 'weighted') }} as weighted_ticks,
-            {{ part | replace('@', 'unweighted') }} as unweighted_ticks,
-            0 as weight,
-            false as has_imputed_death,
-            0 as deaths
+            {{ part | replace('@', 'unweighted') }} as unweighted_ticks
         from years
-        union all
+        {% if not loop.last %}union all{% endif %}
     {% endfor %}
-    select
-        stratum,
-        band,
-        age,
-        calendar_year,
-        0 as weighted_ticks,
-        0 as unweighted_ticks,
-        weight,
-        has_imputed_death,
-        deaths
-    from deaths
 ),
 
 cells as (
@@ -139,12 +157,7 @@ cells as (
         age,
         calendar_year,
         cast(sum(weighted_ticks) as double) / {{ year }} as person_years,
-        cast(sum(unweighted_ticks) as double) / {{ year }} as unweighted_person_years,
-        cast(sum(cast(weight as decimal(28, 9)) * cast(deaths as integer)) as double) as deaths,
-        cast(sum(cast(cast(weight as double) * weight * deaths as decimal(28, 9))) as double)
-            as squared_weight_deaths,
-        cast(sum(deaths) as bigint) as unweighted_deaths,
-        cast(sum(case when has_imputed_death then deaths else 0 end) as double) as imputed_deaths
+        cast(sum(unweighted_ticks) as double) / {{ year }} as unweighted_person_years
     from pieces
     group by stratum, band, age, calendar_year
     having sum(unweighted_ticks) > 0
@@ -157,15 +170,21 @@ select
     bands.duration,
     cast(cells.calendar_year as integer) as year,
     cells.person_years,
-    cells.deaths,
-    cells.squared_weight_deaths,
+    cast(coalesce(deaths.deaths, 0) as double) as deaths,
+    cast(coalesce(deaths.squared_weight_deaths, 0) as double) as squared_weight_deaths,
     cells.unweighted_person_years,
-    cells.unweighted_deaths,
-    cells.imputed_deaths,
+    cast(coalesce(deaths.unweighted_deaths, 0) as bigint) as unweighted_deaths,
+    cast(coalesce(deaths.imputed_deaths, 0) as double) as imputed_deaths,
     cast(null as double) as given_rate
 from cells
 inner join strata on cells.stratum = strata.stratum
 inner join bands on strata.cohort_id = bands.cohort_id and cells.band = bands.band
+left join deaths
+    on
+        cells.stratum = deaths.stratum
+        and cells.band = deaths.band
+        and cells.age = deaths.age
+        and cells.calendar_year = deaths.calendar_year
 union all
 select
     stratum,

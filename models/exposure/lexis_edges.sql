@@ -1,71 +1,33 @@
 {#-
-  Exposure from u to v is (exposure from u onward) - (exposure from v onward). So a spell is an
-  edge where it enters each duration band and one where it ends, whatever its length.
+  Exposure from u to v is (exposure from u onward) - (exposure from v onward). So a spell's
+  exposure beyond a duration is two signed edges, whatever its length: its anniversary (or its
+  entry, if that is later) and its exit. Each row holds for a range of anniversaries.
 -#}
 {% set year = year_ticks() %}
+{% set kinds = [
+    ('anchor_tick', 1, 'first_anniversary', 'last_anniversary'),
+    ('entry_tick', 1, '0', 'first_anniversary - 1'),
+    ('exit_tick', -1, '0', 'last_anniversary'),
+] %}
 
-with bands as (
-    select
-        cohort_id,
-        band,
-        {{ years_as_ticks('duration') }} as from_tick,
-        {{ years_as_ticks('next_duration') }} as until_tick
-    from {{ setting('duration_bands') }}
-),
-
-in_bands as (
-    select
-        spells.stratum,
-        spells.weight,
-        spells.birth_tick,
-        spells.exit_tick,
-        bands.band,
-        spells.start_tick + bands.from_tick > spells.entry_tick as is_crossing,
-        greatest(spells.entry_tick, spells.start_tick + bands.from_tick) as opening_tick
-    from {{ ref('lesql', 'spells') }} as spells
-    inner join bands on spells.cohort_id = bands.cohort_id
-    where
-        spells.exit_tick > spells.start_tick + bands.from_tick
-        and spells.entry_tick < spells.start_tick + bands.until_tick
-        and spells.exit_tick > spells.entry_tick
-),
-
-edges as (
+{% for tick, direction, first, last in kinds %}
     select
         stratum,
         weight,
-        birth_tick,
-        band,
-        case when is_crossing then 1 else 0 end as kind,
-        opening_tick as tick
-    from in_bands
-    union all
-    select
-        spells.stratum,
-        spells.weight,
-        spells.birth_tick,
-        bands.band,
-        2 as kind,
-        spells.exit_tick as tick
-    from {{ ref('lesql', 'spells') }} as spells
-    inner join bands on spells.cohort_id = bands.cohort_id
-    where
-        spells.exit_tick > spells.start_tick + bands.from_tick
-        and spells.exit_tick <= spells.start_tick + bands.until_tick
-        and spells.exit_tick > spells.entry_tick
-)
-
-select
-    stratum,
-    weight,
-    band,
-    kind,
-    {{ whole_years('birth_tick') }} as birth_year,
-    {{ whole_years('tick') }} as calendar_year,
-    count(*) as edges,
-    cast(sum(birth_tick % {{ year }}) as bigint) as birthday_ticks,
-    cast(sum(tick % {{ year }}) as bigint) as elapsed_ticks,
-    cast(sum(greatest(birth_tick % {{ year }} - tick % {{ year }}, 0)) as bigint)
-        as ticks_to_birthday
-from edges
-group by all
+        offset_tick,
+        {{ direction }} as direction,
+        {{ 1 if tick == 'anchor_tick' else 0 }} as years_per_anniversary,
+        {{ first }} as from_anniversary,
+        {{ last }} as to_anniversary,
+        {{ whole_years('birth_tick') }} as birth_year,
+        {{ whole_years(tick) }} as calendar_year,
+        count(*) as edges,
+        cast(sum(birth_tick % {{ year }}) as bigint) as birthday_ticks,
+        cast(sum({{ tick }} % {{ year }}) as bigint) as elapsed_ticks,
+        cast(sum(greatest(birth_tick % {{ year }} - {{ tick }} % {{ year }}, 0)) as bigint)
+            as ticks_to_birthday
+    from {{ ref('lesql', 'spell_anniversaries') }}
+    where {{ last }} >= {{ first }}
+    group by all
+    {% if not loop.last %}union all{% endif %}
+{% endfor %}

@@ -1,5 +1,5 @@
 models:
   - name: lexis_edges
     description: >-
-      Sums over the points where spells enter or leave a duration band, for each stratum, weight,
-      band, kind, birth year and year.
+      Sums over the spells' signed edges, for each stratum, weight, kind of edge, range of
+      anniversaries, birth year and year.

@@ -37,7 +37,7 @@ select
     cast(sum(weight) as double) as records,
     cast(sum(case when died_in_year then weight else 0 end) as double) as deaths,
     cast(sum(
-        case when died_in_year then cast(cast(weight as double) * weight as decimal(28, 9)) else 0 end
+        case when died_in_year then {{ squared('weight') }} else 0 end
     ) as double) as squared_weight_deaths
 from dated
 group by all

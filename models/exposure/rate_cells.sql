@@ -1,5 +1,5 @@
 with rates as (
-    select * from {{ extract('extract_rates') }}
+    select * from {{ setting('given_rates') }}
 ),
 
 bands as (

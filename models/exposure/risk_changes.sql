@@ -74,7 +74,7 @@ select
     cast(sum((1 - 2 * side) * cast(weight as decimal(28, 9))) as double) as entering,
     {% for name, weight in [
         ('deaths', 'weight'),
-        ('squared_weight_deaths', 'cast(cast(weight as double) * weight as decimal(28, 9))'),
+        ('squared_weight_deaths', squared('weight')),
     ] %}
         cast(sum(
             case when side = 1 and died and until_tick = exit_tick then {{ weight }} else 0 end

@@ -1,6 +1,6 @@
 with patients as (
     select
-        rowid as patient_row,
+        table_row as patient_row,
         patient_id
     from {{ extract('extract_patients') }}
 ),

@@ -1,5 +1,5 @@
 {#- Each check: its name, the column, whether it makes the record invalid, and its condition.
-    Records are judged against their start date in cohort_patients, as case finding moves it. -#}
+    Records are judged against their start date in judged_patients, as case finding moves it. -#}
 {% set checks = [
     ('missing_value', 'patient_id', true, 'patient_id is null'),
     ('missing_value', 'sex', true, 'sex is null'),

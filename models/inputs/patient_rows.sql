@@ -1,7 +1,5 @@
 with patients as (
-    select
-        rowid as patient_row,
-        *
+    select * rename (table_row as patient_row)
     from {{ extract('extract_patients') }}
 ),
 

@@ -1,6 +1,6 @@
 with patients as (
     select
-        rowid as table_row,
+        table_row,
         patient_id
     from {{ extract('extract_patients') }}
 ),
@@ -25,7 +25,7 @@ keyed as not materialized (
         select
             '{{ table }}' as table_name,
             '{{ key }}' as column_name,
-            rowid as table_row,
+            table_row,
             {{ key }} as record_key
         from {{ extract('extract_' ~ table) }}
     {% endfor %}
@@ -49,7 +49,7 @@ events as not materialized (
     select
         'visits' as table_name,
         'visit_date' as column_name,
-        rowid as table_row,
+        table_row,
         patient_id,
         visit_date as event_date,
         null as measured,
@@ -62,7 +62,7 @@ events as not materialized (
         select
             '{{ table }}' as table_name,
             'test_date' as column_name,
-            rowid as table_row,
+            table_row,
             patient_id,
             test_date as event_date,
             value as measured,

@@ -11,7 +11,6 @@ sources:
       - {name: extract_registry, description: One row for each patient linked to the registry.}
       - {name: extract_cd4_thresholds, description: One row for each country and guideline.}
       - {name: extract_tracing, description: One row for each patient traced after loss.}
-      - {name: extract_rates, description: "Deaths and person-years, in place of patients."}
       - {name: reading_problems, description: One row for each value that could not be read.}
 
   - name: lesql_settings
@@ -25,6 +24,7 @@ sources:
       - {name: exclusion_steps, description: The reasons that each analysis can exclude for.}
       - {name: reference_rates, description: "Reference mortality by group, sex, year and age."}
       - {name: reference_strata, description: The columns that make up a reference group.}
+      - {name: given_rates, description: "A rates table, where it stands in for patients."}
       - {name: published_fits, description: Each fit of published coefficients.}
       - {name: input_columns, description: The header of each column that was read.}
       - {name: checks, description: The advice for each kind of data problem.}

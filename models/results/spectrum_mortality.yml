@@ -40,6 +40,9 @@ models:
       - name: hiv_related_rate
         data_type: double
         description: all_cause_rate less reference_rate, and not below 0.
+      - name: note
+        data_type: varchar
+        description: What a reader should know about this row; null if nothing.
       - name: spectrum_row
         data_type: integer
         description: The row's place in Spectrum's order, within its region.

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from lesql.labels import ALL
+from lesql.labels import ALL, TOP_AGE
 from lesql.results.aggregates import stacked
 from lesql.results.life.averaging import Averages
 from lesql.results.life.flags import Flag, note
@@ -16,7 +16,7 @@ from lesql.results.life.population import Population
 from lesql.results.life.rates import RateSource
 from lesql.results.life.setup import Setup, Sources
 from lesql.stats.arrays import Array, column, totals
-from lesql.stats.complete import TOP_AGE, Start
+from lesql.stats.complete import Start
 from lesql.study import terms
 
 # Chiang's limits are published with 1.96, not the exact quantile.

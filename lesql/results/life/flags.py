@@ -12,6 +12,7 @@ class Flag(IntFlag):
     TOOK_REFERENCE = auto()
     BOUNDARY = auto()
     SPARSE = auto()
+    VAGUE = auto()
     PARTIAL = auto()
     LOW_OPEN_BAND = auto()
     ABOVE_REFERENCE = auto()
@@ -34,6 +35,7 @@ NOTES = {
         "a level is on the boundary, so it is kept at the reference and adds no uncertainty"
     ),
     Flag.SPARSE: "a level is sparse, so the estimate is rough and its draws are on the rate scale",
+    Flag.VAGUE: "there are too few deaths to say how mortality changes with age, so it is rough",
     Flag.PARTIAL: "levels with no estimate are left out of this average",
     Flag.LOW_OPEN_BAND: (
         "the open age band starts below the expected age at death, which overstates life expectancy"

@@ -7,11 +7,12 @@ from typing import Protocol
 import numpy as np
 import polars as pl
 
+from lesql.labels import TOP_AGE
 from lesql.results.life.flags import Flag
 from lesql.results.life.rates import Flags, Rates, RateSource, fill_gaps
 from lesql.stats import abridged, complete
 from lesql.stats.arrays import Array
-from lesql.stats.complete import TOP_AGE, Start
+from lesql.stats.complete import Start
 from lesql.study.schema import Analysis, Extrapolate, LifeTable
 
 

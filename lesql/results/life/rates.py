@@ -19,6 +19,7 @@ from lesql.study.schema import Analysis
 Flags = NDArray[np.int32]
 # A rate of exp(5) a year is death within days; capping there keeps far extrapolations finite.
 _HIGHEST_LOG_RATE = 5
+_VAGUE_STD_ERROR = 3
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,15 @@ class ModelRates:
             ] |= lacking
         is_unknown = flags > 0
         matrix = fit.design.matrix(grid)
-        typical = fit.design.matrix(grid.with_columns(**fit.typical)) if fit.typical else matrix
-        is_sparse = np.sum(typical @ fit.covariance * typical, axis=1) > SPARSE_STD_ERROR**2
-        predictor = matrix @ draws
+        used = matrix.any(axis=0)  # A batch of patterns has few of a covariate's many levels.
+        matrix, covariance = matrix[:, used], fit.covariance[np.ix_(used, used)]
+        spread = np.sum(matrix @ covariance * matrix, axis=1)
+        is_sparse = spread > SPARSE_STD_ERROR**2
+        if fit.typical and is_sparse.any():
+            # Far from the observed ages every prediction is vague, without being sparse.
+            typical = fit.design.matrix(grid.with_columns(**fit.typical))
+            is_sparse &= np.sum(typical @ fit.covariance * typical, axis=1) > SPARSE_STD_ERROR**2
+        predictor = matrix @ draws[used]
         deviation = predictor[is_sparse] - predictor[is_sparse, :1]
         rates = np.exp(np.minimum(predictor, _HIGHEST_LOG_RATE, out=predictor), out=predictor)
         # Near the boundary the likelihood is close to normal in the rate, not in its log.
@@ -110,6 +117,7 @@ class ModelRates:
         on_boundary = fit.on_boundary(grid) & ~is_unknown
         rates[on_boundary] = np.nan_to_num(reference[on_boundary])
         rates[is_unknown] = np.nan
+        flags[(spread > _VAGUE_STD_ERROR**2) & ~is_sparse & ~is_unknown] = Flag.VAGUE
         flags[on_boundary] = Flag.BOUNDARY
         flags[is_sparse & ~on_boundary & ~is_unknown] = Flag.SPARSE
         return rates, flags

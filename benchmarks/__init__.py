@@ -1,0 +1,1 @@
+"""Speed and memory, against R. Run with `python -m benchmarks`."""
