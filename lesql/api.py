@@ -3,9 +3,10 @@
 import json
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -38,14 +39,21 @@ class Results:
         """The names of the aggregate tables."""
         return result_tables()
 
-    @property
+    @cached_property
     def study(self) -> Study:
         """The study as it was resolved."""
         return Study.model_validate_json(self.rows("select settings from runs")[0]["settings"])
 
     def frame(self, name: str) -> "pl.DataFrame":
         """A table as a Polars frame."""
-        return self.sql(f"select * from {self._schema_of(name)}.{name}")
+        return self.frames([name])[name]
+
+    def frames(self, names: Iterable[str]) -> "dict[str, pl.DataFrame]":
+        """Several tables, from one opening of the database."""
+        with connect(self.database) as connection:
+            return {
+                name: connection.table(f"{self._schema_of(name)}.{name}").pl() for name in names
+            }
 
     def table(self, name: str) -> "ibis.Table":
         """A table as a lazy Ibis table. Its read-only connection lasts as long as it does."""

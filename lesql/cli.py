@@ -150,11 +150,19 @@ def simulate(folder: Path, patients: int, seed: int, like: str, file_format: str
 @_database
 @click.option("--output", "-o", type=_PATH, default="report.html", show_default=True)
 @click.option("--figures", type=_PATH, help="A folder in which to save each figure as SVG and PNG.")
+@click.option(
+    "--analysis",
+    "analyses",
+    multiple=True,
+    help="An analysis to show in detail; the first by default. Can be repeated.",
+)
 @_suppression
-def report(database: Path, output: Path, figures: Path | None, suppress: int) -> None:
+def report(
+    database: Path, output: Path, figures: Path | None, analyses: tuple[str, ...], suppress: int
+) -> None:
     """Write the results as one HTML file that works offline."""
     click.echo(
-        f"Report: {lesql.write_report(database, output, figures=figures, suppress=suppress)}"
+        f"Report: {lesql.write_report(database, output, figures_folder=figures, analyses=analyses, suppress=suppress)}"
     )
 
 

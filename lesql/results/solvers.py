@@ -29,14 +29,20 @@ def solve_poisson(matrix: Array, rows: pl.DataFrame) -> Result:
     estimate = poisson.fit_rates(matrix, cells)
     statistic, p_value = poisson.dean_lawless(matrix, cells, estimate.coefficients)
     extras = {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}
-    return Result(estimate, extras, _pull(matrix, cells, estimate) if cells.reference.any() else None)
+    return Result(
+        estimate, extras, _pull(matrix, cells, estimate) if cells.reference.any() else None
+    )
 
 
 def solve_negative_binomial(matrix: Array, rows: pl.DataFrame) -> Result:
     cells = _cells(rows)
     estimate, dispersion = poisson.fit_negative_binomial(matrix, cells)
     extras = solve_poisson(matrix, rows).extras | {"dispersion": dispersion}
-    return Result(estimate, extras, _pull(matrix, cells, estimate, dispersion) if cells.reference.any() else None)
+    return Result(
+        estimate,
+        extras,
+        _pull(matrix, cells, estimate, dispersion) if cells.reference.any() else None,
+    )
 
 
 def solve_mixed(

@@ -67,7 +67,9 @@ def _regions(setup: Setup) -> pl.DataFrame:
                     / (weights.sum() or np.nan)
                     for values in (found.values, reference)
                 )
-                flags = np.bitwise_or.reduce(found.flags.reshape(shape)[in_band], axis=(0, 3)).ravel()
+                flags = np.bitwise_or.reduce(
+                    found.flags.reshape(shape)[in_band], axis=(0, 3)
+                ).ravel()
                 frames.append(
                     patterns.select("sex", cd4_band=cd4)
                     .unique(maintain_order=True)
@@ -79,7 +81,10 @@ def _regions(setup: Setup) -> pl.DataFrame:
                         all_cause_rate=all_cause,
                         reference_rate=background,
                         hiv_related_rate=np.maximum(all_cause - background, 0),
-                        note=pl.Series([note(bits if in_band.any() else Flag.NO_DATA) for bits in flags], dtype=pl.String),
+                        note=pl.Series(
+                            [note(bits if in_band.any() else Flag.NO_DATA) for bits in flags],
+                            dtype=pl.String,
+                        ),
                     )
                 )
     return named.label(_in_spectrum_order(stacked(frames), bands[cd4].to_list()))

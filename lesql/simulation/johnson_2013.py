@@ -83,7 +83,7 @@ def draw(rng: np.random.Generator, numbers: Index) -> dict[str, pl.DataFrame]:
     band, programme = choose(rng, _CD4_MIX, size), rng.integers(len(_PROGRAMMES), size=size)
     year = within_bands(rng, _YEAR_EDGES, choose(rng, _YEAR_MIX, size))
     age = within_bands(rng, _AGE_EDGES, choose(rng, _AGE_MIX, size))
-    start = np.ceil((year - 1970) * YEAR)
+    start = np.minimum(np.ceil((year - 1970) * YEAR), day("2009-12-31"))
     birth, closure = start - np.ceil(age * YEAR), _CLOSURES[programme]
 
     def hazard(who: Index, age: Index, duration: Array, _: Index) -> Array:

@@ -54,7 +54,9 @@ class Design:
         for index, parts in enumerate(self.columns):
             for part in parts:
                 if part.level is not None:
-                    matrix[:, index] *= codes[part.variable] == self._places[part.variable][part.level]
+                    matrix[:, index] *= (
+                        codes[part.variable] == self._places[part.variable][part.level]
+                    )
                 elif part.bend is None:
                     matrix[:, index] *= column(frame, part.variable)
                 else:
@@ -68,7 +70,10 @@ class Design:
 
     @cached_property
     def _places(self) -> dict[str, dict[str, int]]:
-        return {name: {level: place for place, level in enumerate(found)} for name, found in self.levels.items()}
+        return {
+            name: {level: place for place, level in enumerate(found)}
+            for name, found in self.levels.items()
+        }
 
     @cached_property
     def _enums(self) -> dict[str, pl.Enum]:

@@ -86,7 +86,9 @@ def expected_deaths(matrix: Array, cells: Cells, coefficients: Array) -> Array:
     return cells.person_years * (cells.reference + np.exp(matrix @ coefficients))
 
 
-def score_at_no_excess(matrix: Array, cells: Cells, coefficients: Array, dispersion: float = 0) -> Array:
+def score_at_no_excess(
+    matrix: Array, cells: Cells, coefficients: Array, dispersion: float = 0
+) -> Array:
     """Each cell's slope of the log likelihood as its excess is scaled up from nothing.
 
     The likelihood is concave in that scale, so a level whose slopes do not sum to more than zero

@@ -19,7 +19,7 @@ _WORKING_NAMES = {
     "entering", "records", "with_id", "age_at_start",
     "exclusion_reason", "imputed_deaths", "is_left_out", "is_reference_borrowed",
     "months_to_last_visit", "weight_programme", "weight_pattern", "patients", "pull", "squared", "joining",
- "expected_deaths", "effective_deaths", "given_rate", "given_rates", "given_reference", "row",
+ "expected_deaths", "effective_deaths", "given_rate", "given_rates", "given_reference", "row", "is_suppressed",
 }  # fmt: skip
 
 

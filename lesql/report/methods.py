@@ -1,0 +1,177 @@
+"""The methods paragraph, written from the resolved settings."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lesql.labels import number_label
+from lesql.references import BUILT_IN
+from lesql.stats.formula import variables_of
+from lesql.study import terms
+from lesql.study.schema import Analysis, LifeTable, Study
+
+_WEIGHTS = (
+    "Lost patients with an ID were followed in the death registry, and weighted by the inverse of "
+    "their probability of having one to stand for those without"
+)
+_LOST = {
+    "censor": "Patients lost to follow-up were censored at their last visit.",
+    "weight": f"{_WEIGHTS}.",
+    "weight_time_varying": f"{_WEIGHTS}, from the last visit on.",
+    "registry": "Only patients with an ID were followed, to 30 days before the last check of the death registry.",
+    "impute": "In programmes with passive follow-up, deaths within 180 days of a loss were imputed from a Weibull model.",
+    "administrative": "Patients were followed to death or the end of the data, unless they had long had no contact.",
+}
+_KINDS = {
+    "excess_hazard": "Mortality was modelled as the reference rate plus a log-linear excess",
+    "poisson": "Mortality was modelled as log-linear",
+    "cox": "A Cox model was fitted on time since the start, with Breslow's method for ties",
+}
+_RULES = {
+    "rate_ratio": "From age {from_age}, rates were {value:g} times the reference.",
+    "rate_difference": "From age {from_age}, rates were the reference plus {value:g}.",
+    "gompertz": "From age {from_age}, rates followed a Gompertz line fitted from age {fit_from_age}.",
+    "mean_rate_ratio": "Rates were floored at the reference, and the open band took the mean rate ratio.",
+}
+
+
+def paragraphs(study: Study, has_patients: bool) -> Iterator[tuple[str, str]]:
+    """Each analysis' name and text. A later one repeats only what differs from the first."""
+    first_name, first = next(iter(study.analyses.items()))
+    known = list(_sentences(study, first, has_patients))
+    yield first_name, " ".join(known)
+    for name, analysis in list(study.analyses.items())[1:]:
+        own = list(_sentences(study, analysis, has_patients))
+        new = [sentence for sentence in own if sentence not in known]
+        # Where a sentence of the first has no counterpart, naming the differences would mislead.
+        is_variant = (
+            len(own) >= len(known)
+            and 0 < len(new) <= 3
+            and len(own) - len(new) >= len(known) - len(new)
+        )
+        yield (
+            name,
+            f"As {first_name}, except as follows. {' '.join(new)}" if is_variant else " ".join(own),
+        )
+
+
+def _joined(items: Iterable[Any]) -> str:
+    *rest, last = [number_label(item) if isinstance(item, float) else str(item) for item in items]
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def _sentences(study: Study, analysis: Analysis, has_patients: bool) -> Iterator[str]:
+    if has_patients:
+        yield from _cohort(analysis)
+    elif study.extract:
+        yield "The input was a table of deaths and person-years, or of rates."
+    yield from _model(analysis)
+    if study.reference:
+        files = study.reference.files
+        source = (
+            "an approximation to non-HIV mortality in South Africa in 2005"
+            if files == [BUILT_IN]
+            else f"from {_joined(files)}"
+        )
+        times = f", times {analysis.reference_multiplier:g}" * (analysis.reference_multiplier != 1)
+        yield f"Reference mortality was {source}{times}."
+    if analysis.life_table:
+        yield from _life_table(analysis, analysis.life_table)
+
+
+def _cohort(analysis: Analysis) -> Iterator[str]:
+    include, follow_up = analysis.include, analysis.follow_up
+    cases = include.case_finding
+    rules = {
+        "had a valid record": True,
+        f"had {cases.visits} visits within {cases.within_years:g} years" if cases else "": cases,
+        f"were aged {include.min_age or 0:g} or over at the start": include.min_age,
+        f"started on or after {include.start_from}": include.start_from,
+        f"started by {include.start_to}": include.start_to,
+        f"had no baseline viral load below {include.min_viral_load or 0:g}": include.min_viral_load,
+        "had a baseline CD4 count": include.missing_cd4 == "exclude",
+        "did not qualify for treatment on clinical grounds alone": include.clinical_only,
+        f"had no gap in care over {include.max_gap_days} days": include.max_gap_days is not None,
+        f"met the condition {include.where}": include.where,
+    }
+    yield f"Patients were included if they {_joined(rule for rule, applies in rules.items() if applies)}."
+    if landmark := follow_up.landmark:
+        later = f", or on {landmark.date} if later" if landmark.date else ""
+        yield f"Follow-up began {landmark.after_years:g} years after the start{later}."
+    if follow_up.from_date or follow_up.to_date:
+        yield f"Follow-up ran from {follow_up.from_date or 'entry'} to {follow_up.to_date or 'closure'}."
+    days = (
+        follow_up.absent_days if follow_up.lost == "administrative" else follow_up.lost_after_days
+    )
+    yield f"A patient with no outcome and no visit in the last {days} days of the data was lost."
+    yield _LOST[follow_up.lost]
+    if follow_up.lost == "impute":
+        yield f"Its coefficients were {'those of Johnson 2019' if follow_up.weibull == 'published' else 'fitted to traced patients'}."
+    if include.missing_cd4 == "impute":
+        yield "Missing baseline CD4 counts were imputed on the square-root scale."
+    if analysis.imputations > 1:
+        yield f"Results were pooled over {analysis.imputations} imputations."
+
+
+def _model(analysis: Analysis) -> Iterator[str]:
+    model = analysis.model
+    if len(analysis.durations) > 1:
+        yield f"Time was split at {_joined(analysis.durations[1:])} years since the start."
+    if model.kind == "observed":
+        apart = terms.model_variables(analysis)
+        yield f"Rates were deaths over person-years{f', for each {_joined(apart)}' if apart else ''}."
+        return
+    formula = model.formula or " + ".join(variables_of(terms.model_terms(analysis)))
+    random = (
+        f" and a random intercept for {model.random_intercept}" if model.random_intercept else ""
+    )
+    yield f"{_KINDS[model.kind]}, with the terms {formula}{random}."
+    if model.coefficients:
+        yield f"The coefficients were taken from {model.coefficients}, not fitted."
+        return
+    apart = [f"for each {_joined(model.by)}"] if model.by else []
+    apart += [f"before and after duration {_joined(model.split_at)}"] if model.split_at else []
+    if apart:
+        yield f"It was fitted separately {_joined(apart)}."
+    counts = (
+        ""
+        if model.kind == "cox"
+        else f"Deaths were {'Poisson' if model.family == 'poisson' else 'negative binomial'}. "
+    )
+    yield counts + (
+        "Variances allowed for any weights."
+        if model.variance == "robust"
+        else "Variances came from the observed information alone."
+    )
+
+
+def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
+    if table.kind == "complete":
+        yield "Life expectancies came from complete life tables, closed at age 101."
+    else:
+        yield f"Life expectancies came from Chiang's abridged life table, open from age {(analysis.age_bands or [0])[-1]}."
+    if table.extrapolate:
+        yield _RULES[table.extrapolate.rule].format(**table.extrapolate.model_dump())
+    if table.reference_year:
+        yield f"They used the rates of {table.reference_year}."
+    if names := terms.model_covariates(analysis):
+        words = {"patients": "as among the patients", "equal": "equally"}
+        rules = {
+            name: table.standardise
+            if isinstance(table.standardise, str)
+            else table.standardise.get(name, "patients")
+            for name in names
+        }
+        averaged = (
+            f"{name} {words[rule] if isinstance(rule, str) else 'by stated weights'}"
+            for name, rule in rules.items()
+        )
+        yield f"Standardised figures average over {_joined(averaged)}{', within each sex' * table.within_sex}."
+    if (
+        table.kind == "abridged"
+        and analysis.model.kind == "observed"
+        and table.interval != "bootstrap"
+    ):
+        term = ", with Silcocks' term for the open band" * (table.interval == "silcocks")
+        yield f"Intervals came from Chiang's variance{term}."
+    elif table.draws and not analysis.model.coefficients:
+        yield f"Intervals are percentiles of {table.draws:,} parametric bootstrap draws (seed {table.seed})."

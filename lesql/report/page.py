@@ -1,0 +1,164 @@
+"""Gathers the tables, figures and methods into the report."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import polars as pl
+from markupsafe import Markup
+
+from lesql.api import PathLike, open_results
+from lesql.errors import LesqlError, suggestion
+from lesql.headlines import headline_query, with_interval
+from lesql.labels import plain_name
+from lesql.report import canvas, figures
+from lesql.report.methods import paragraphs
+from lesql.sharing.suppression import shareable_tables
+
+_UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
+_MOST_LEVELS = 30
+
+
+def write_report(
+    database: PathLike = "lesql.duckdb",
+    output: PathLike = "report.html",
+    *,
+    figures_folder: PathLike | None = None,
+    analyses: Sequence[str] = (),
+    suppress: int = 5,
+) -> Path:
+    """Write the report. Each section shows `analyses`, or else the first that has its results."""
+    results, target = open_results(database), Path(output)
+    study = results.study
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise LesqlError(f"the report is HTML, so {target} should end in .html.")
+    for name in analyses:
+        if name not in study.analyses:
+            raise LesqlError(f"there is no analysis '{name}'. {suggestion(name, study.analyses)}")
+    tables = shareable_tables(
+        results, suppress, [t for t in results.tables if t not in _UNUSED_TABLES]
+    )
+    views = [figures.View(study, tables, name) for name in analyses or study.analyses]
+    headlines = results.sql(headline_query(study))
+    folder = Path(figures_folder) if figures_folder else None
+    with canvas.style():
+        sections = {
+            title: _section(views, makers, folder, every=bool(analyses))
+            for title, makers in figures.SECTIONS.items()
+        }
+        comparison = [_rendered(found, None, folder) for found in figures.side_by_side(headlines)]
+    shown = [view.name for view in views]
+    leading = [name for name in shown if name in set(headlines["analysis"])]
+    run = tables["runs"].row(0, named=True)
+    page = _template().render(
+        title=study.title or "Life expectancy",
+        run=run,
+        suppress=suppress,
+        headlines=headlines.filter(
+            pl.col("analysis").is_in(leading if analyses else leading[:1])
+        ).to_dicts(),
+        warnings=_merged_warnings(tables["warnings"]),
+        cohorts=[
+            _cohort(view)
+            for view in (views if analyses else views[:1])
+            if len(view.rows("cohort_flow"))
+        ],
+        sections=sections,
+        comparison=comparison,
+        side_by_side=_side_by_side(headlines) if comparison else None,
+        tables={
+            name: tables[name].to_dicts()
+            for name in ("data_problems", "follow_up_summary", "annual_changes", "imputed_deaths")
+        },
+        tests=tables["model_comparisons"]
+        .filter(pl.col("is_total") == pl.col("is_total").any().over("analysis"))
+        .to_dicts(),
+        methods=list(paragraphs(study, len(tables["cohort_flow"]) > 0)),
+        inputs=json.loads(run["inputs"]),
+        versions=json.loads(run["versions"]),
+    )
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(page, encoding="utf-8")
+    return target
+
+
+def _section(
+    views: list[figures.View], makers: Iterable[Any], folder: Path | None, *, every: bool
+) -> list[dict[str, object]]:
+    rendered = []
+    for view in views:
+        rendered += [_rendered(found, view.name, folder) for make in makers for found in make(view)]
+        if rendered and not every:
+            break
+    return rendered
+
+
+def _rendered(found: canvas.Plot, analysis: str | None, folder: Path | None) -> dict[str, object]:
+    svg = found.svg()
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        found.name = f"{plain_name(analysis)}-{found.name}" if analysis else found.name
+        found.save(folder, svg)
+    # Matplotlib escapes the text in a figure.
+    return {"svg": Markup(svg[svg.index("<svg") :]), "caption": found.caption, "analysis": analysis}
+
+
+def _merged_warnings(warnings: pl.DataFrame) -> list[dict[str, Any]]:
+    merged = warnings.group_by("severity", "message", maintain_order=True).agg("analysis")
+    return merged.sort("severity", maintain_order=True).to_dicts()
+
+
+def _cohort(view: figures.View) -> dict[str, object]:
+    characteristics = view.rows("patient_characteristics").filter(
+        pl.len().over("variable") <= _MOST_LEVELS
+    )
+    return {
+        "analysis": view.name,
+        "flow": view.rows("cohort_flow").to_dicts(),
+        "characteristics": [part.to_dicts() for part in characteristics.partition_by("variable")],
+    }
+
+
+def _side_by_side(headlines: pl.DataFrame) -> dict[str, object]:
+    ages = sorted(set(headlines["age"]))
+    ages = ages[:: -(-len(ages) // 5)]
+    rows = [
+        (*keys, [next(iter(part.filter(age=age).to_dicts()), None) for age in ages])
+        for keys, part in headlines.sort("sex", descending=True, maintain_order=True).group_by(
+            "sex", "analysis", maintain_order=True
+        )
+    ]
+    return {"ages": ages, "rows": rows}
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+
+    def estimate(
+        row: dict[str, Any] | None, name: str, form: str = ".1f", prefix: str | None = None
+    ) -> str:
+        prefix = f"{name}_" if prefix is None else prefix
+        return (
+            with_interval(
+                row[name], row.get(f"{prefix}ci_lower"), row.get(f"{prefix}ci_upper"), form
+            )
+            if row
+            else "-"
+        )
+
+    def count(row: dict[str, Any], name: str, form: str = ",.0f") -> str:
+        return (
+            f"{row[name]:{form}}"
+            if row[name] is not None
+            else "*"
+            if row.get("is_suppressed")
+            else "-"
+        )
+
+    environment.globals |= {"estimate": estimate, "count": count}
+    return environment.get_template("report.html")

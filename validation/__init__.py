@@ -1,0 +1,1 @@
+"""Checks lesql against simulated truths and the papers. Run with `python -m validation`."""
