@@ -128,9 +128,31 @@ def load_exchange(
     _record_problems(reading, loaded)
     for table, query in _queries(extras, loaded).items():
         connection.execute(f"create or replace table {prefix}{table} as {query}")
-    for name in EXCHANGE_TABLES:
+    for name in set(EXCHANGE_TABLES) - {"tblcenter", "tblprogram"}:
         connection.execute(f"drop table temp.{name}")
     return loaded
+
+
+def add_programmes(reading: Reading, table: str) -> None:
+    """Complete the programmes table, which an exchange folder need not have, from its own."""
+    add_columns(reading, table, TABLES["programmes"])
+    reading.connection.execute(f"""
+        create or replace table {table} as
+        select
+            programme,
+            coalesce(own.closure_date, centres.closure_date) as closure_date,
+            coalesce(own.country, centres.country) as country,
+            coalesce(own.region, tblprogram.region) as region,
+            coalesce(own.ascertainment, tblprogram.ascertainment) as ascertainment,
+            coalesce(own.clinical_only, tblprogram.clinical_only) as clinical_only
+        from {table} as own
+        full join (
+            select coalesce(programme, centre) as programme, max(closure_date) as closure_date,
+                case when count(distinct country) = 1 then min(country) end as country
+            from tblcenter group by all
+        ) as centres using (programme)
+        full join (select distinct * from tblprogram) as tblprogram using (programme)
+        order by own.rowid, programme""")
 
 
 def _apply_precision(reading: Reading, name: str, loaded: Loaded) -> None:
@@ -220,12 +242,4 @@ def _queries(extras: Sequence[Column], loaded: dict[str, Loaded]) -> dict[str, s
                     {unreadable.format("viral_loads")} and upper(column_name) = 'RNA_V'))
                 then 0 else value end as value
             from tbllab_rna order by rowid""",
-        "programmes": """
-            select programme, closure_date, ascertainment, country, region, clinical_only
-            from (
-                select coalesce(programme, centre) as programme, max(closure_date) as closure_date,
-                    case when count(distinct country) = 1 then min(country) end as country
-                from tblcenter group by all
-            ) full join (select distinct * from tblprogram) using (programme)
-            order by programme""",
     }

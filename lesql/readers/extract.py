@@ -46,19 +46,18 @@ class Extract:
     def load(self, reference_strata: Sequence[str]) -> None:
         reading = self.reading
         self._choose_extras(reference_strata)
-        done = set()
         if "tblbas" in self.locations:
             self.loaded |= exchange.load_exchange(reading, self.locations, self.extras, STORED)
-            has_programmes = {"tblcenter", "tblprogram"} & set(self.locations)
-            done = {"patients", *self.loaded, *(["programmes"] if has_programmes else [])}
-            if twice := done & set(self.locations):
+            if twice := sorted(set(self.loaded) & set(self.locations) & set(TABLES)):
                 raise LesqlError(
                     f"the extract has {listing(twice)} both as such and in the exchange layout. "
-                    "Remove one. tblPROGRAM can hold an `ascertainment` column."
+                    "Remove one."
                 )
         for table in TABLES:
-            if table not in done:
+            if table not in self.loaded:
                 self._load_table(table)
+        if "tblbas" in self.locations:
+            exchange.add_programmes(reading, f"{STORED}programmes")
         self._merge_registry()
         self._assign_only_programme()
         for table in TABLES:
@@ -210,7 +209,10 @@ def find_extract(reading: Reading, folder: Path) -> Extract:
         raise LesqlError(f"the extract has both {' and '.join(mains)}. Keep one of them.")
     for other in others:
         name = plain_name(other.part or other.path.name.split(".")[0])
-        if get_close_matches(name, [t for t in TABLES if t not in locations], cutoff=0.45):
+        absent = [table for table in TABLES if table not in locations and table != "rates"]
+        if get_close_matches(name, absent, cutoff=0.7) or any(
+            name[:3] == t[:3] for t in absent if t != "registry"
+        ):
             note_file(reading.connection, "unused_table", "extract", other)
     main = mains[0]
     columns = exchange.EXCHANGE_TABLES.get(main) or TABLES[main]

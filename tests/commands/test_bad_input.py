@@ -1,0 +1,137 @@
+"""What stops a run gets one plain message, with no traceback and no patient's ID."""
+
+import polars as pl
+import pytest
+from support import BUILT_IN, command, write_study
+
+import lesql
+
+
+def patients(count=60, **changes):
+    frame = pl.DataFrame({"number": range(count)}).select(
+        patient_id="secret" + pl.col("number").cast(str),
+        sex=pl.lit("male"),
+        age_at_start=20 + pl.col("number") % 40,
+        start_date=pl.lit("2005-01-01"),
+        last_visit_date=pl.lit("2005-12-01"),
+        death_date=pl.when(pl.col("number") % 2 == 0).then(pl.lit("2005-12-02")),
+        site=pl.col("number") % 3,
+        number="number",
+    )
+    return frame.with_columns(**changes)
+
+
+NUMBER = pl.col("number")
+POISSON = {"kind": "poisson"}
+CASES = {
+    "duplicate": (
+        patients(patient_id=pl.col("patient_id").replace("secret9", "secret3")),
+        {},
+        "2 rows, first 5, 11",
+    ),
+    "unreadable dates": (
+        patients(death_date=pl.col("death_date").str.replace("-12-", "-13-")),
+        {},
+        "column death_date (30 rows",
+    ),
+    "too many invalid": (
+        patients(sex=pl.when(NUMBER >= 20).then("sex")),
+        {},
+        "20 of the 60 records in patients.csv are invalid",
+    ),
+    "no patients": (
+        patients(),
+        {"include": {"min_age": 90}},
+        "no patients left. Excluded: 60 under_age",
+    ),
+    "no deaths": (patients(death_date=None), {}, "no deaths"),
+    "singular": (
+        patients(twin="site"),
+        {"covariates": {"site": {}, "twin": {}}, "model": POISSON},
+        "cannot be told apart from site",
+    ),
+    "runaway": (
+        patients(
+            age_at_start=pl.col("age_at_start") + 0.01,
+            death_date=pl.when(NUMBER == 39).then(pl.lit("2005-12-02")),
+        ),
+        {"model": POISSON},
+        "did not converge: the effect of age",
+    ),
+    "below the reference": (patients(age_at_start=10), {}, "no rate for sex male at ages 10 to 11"),
+    "no IDs": (
+        patients(
+            last_visit_date=pl.when(NUMBER < 30)
+            .then("last_visit_date")
+            .otherwise(pl.lit("2007-01-01"))
+        ),
+        {"follow_up": {"lost": "weight"}},
+        "no lost patient has an ID",
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_one_plain_message(tmp_path, case):
+    table, analysis, message = CASES[case]
+    run = command(
+        "lesql",
+        "run",
+        write_study(tmp_path, {"patients": table}, reference=BUILT_IN, analyses={"main": analysis}),
+        cwd=tmp_path,
+    )
+    assert run.returncode == 1
+    assert message in run.stderr.splitlines()[-1]
+    assert not any(
+        words in run.stdout + run.stderr for words in ("Traceback", "secret", "unexpected")
+    )
+    assert not (tmp_path / "lesql.duckdb").exists()
+
+
+def test_a_few_invalid_records_or_a_raised_limit_let_a_run_go_on(tmp_path):
+    for blank, limits in ((19, {}), (20, {"invalid_share": 0.5})):
+        study = write_study(
+            tmp_path,
+            {"patients": patients(sex=pl.when(blank <= NUMBER).then("sex"))},
+            limits=limits,
+        )
+        found = lesql.check(study)
+        assert (found.reasons_to_stop, found.flow["excluded"].sum()) == ([], blank)
+
+
+def test_check_lists_every_problem_and_keeps_their_rows(tmp_path):
+    tables = {
+        "patients": CASES["duplicate"][0],
+        "visits": "patient_id,visit_date\nsecret1,2005-02-30\nsecret,2005-01-01\n",
+    }
+    run = command(
+        "lesql", "check", write_study(tmp_path, tables), "--database", "rows.duckdb", cwd=tmp_path
+    )
+    assert run.returncode == 1
+    assert all(
+        words in run.stdout
+        for words in ("duplicate_patient", "unreadable_date", "orphan", "visits.csv")
+    )
+    assert "secret" not in run.stdout + run.stderr
+    assert len(lesql.Results(tmp_path / "rows.duckdb").frame("problem_rows")) == 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "nowhere.yml"], "cannot read nowhere.yml"),
+        (["run", "study.yml", "--memory-limit", "lots"], "as in 4GB"),
+        (["run", "study.yml", "--database", "study.yml"], "never written to"),
+        (["run", "study.yml", "--database", "notes.txt"], "cannot open"),
+        (["report"], "no database"),
+        (["init", "."], "exists already"),
+        (["simulate", "."], "is not from a simulation"),
+    ],
+)
+def test_commands_refuse_plainly_and_lose_nothing(tmp_path, arguments, message):
+    write_study(tmp_path, {"patients": patients()})
+    (tmp_path / "notes.txt").write_text("mine")
+    before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
+    run = command("lesql", *arguments, cwd=tmp_path)
+    assert (run.returncode, message in run.stderr, "Traceback" in run.stderr) == (1, True, False)
+    assert all(file.read_bytes() == content for file, content in before.items())

@@ -1,0 +1,111 @@
+"""The project as dbt users meet it: in a clone, and as a package in their own project."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import duckdb
+import pytest
+import yaml
+from support import BUILT_IN, EXAMPLE, ROOT, command, write_study
+
+import lesql
+from lesql.errors import LesqlError
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("clone")
+    for name in ("models", "macros", "seeds", "tests/dbt"):
+        shutil.copytree(ROOT / name, folder / name)
+    for name in ("dbt_project.yml", "profiles.yml"):
+        shutil.copy(ROOT / name, folder)
+    return folder
+
+
+def dbt(*arguments, cwd, **environment):
+    return command("dbt", *arguments, cwd=cwd, env=os.environ | environment)
+
+
+def succeeds(run: subprocess.CompletedProcess):
+    assert run.returncode == 0, run.stdout[-3000:]
+    return run
+
+
+def test_build_and_docs_then_a_failed_run_shows_as_incomplete(clone, tmp_path):
+    assert "ERROR=0" in succeeds(dbt("build", cwd=clone)).stdout
+    results = lesql.open_results(clone / "lesql.duckdb")
+    assert len(results.frame("life_expectancy")) == 1260
+    succeeds(dbt("docs", "generate", cwd=clone))
+    nodes = json.loads((clone / "target/manifest.json").read_text())["nodes"]
+    models = {key: node for key, node in nodes.items() if node["resource_type"] == "model"}
+    assert all(node["description"] for node in models.values())
+    # Every model is upstream of `runs`, so it cannot say that a run finished too soon.
+    assert set(models) - {
+        parent for node in models.values() for parent in node["depends_on"]["nodes"]
+    } == {"model.lesql.runs"}
+
+    study = write_study(
+        tmp_path, extract=str(EXAMPLE / "extract"), analyses={"main": {"include": {"min_age": 99}}}
+    )
+    failed = dbt("run", "--vars", json.dumps({"study": str(study)}), cwd=clone)
+    assert (
+        failed.returncode,
+        "no patients left" in failed.stdout,
+        "Traceback" in failed.stdout,
+    ) == (1, True, False)
+    assert results.rows("select finished, status from runs") == [
+        {"finished": False, "status": "incomplete"}
+    ]
+    with pytest.raises(LesqlError, match="did not finish"):
+        lesql.open_results(results.database)
+
+
+def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
+    (tmp_path / "models").mkdir()
+    files = {
+        "dbt_project.yml": {
+            "name": "mine",
+            "profile": "mine",
+            "flags": {"send_anonymous_usage_stats": False},
+            "vars": {"study": "study.yml", "lesql_inputs": ["patients", "visits"]},
+        },
+        "profiles.yml": {
+            "mine": {
+                "target": "dev",
+                "outputs": {
+                    "dev": {
+                        "type": "duckdb",
+                        "path": "mine.duckdb",
+                        "schema": "analytics",
+                        "threads": 4,
+                    }
+                },
+            }
+        },
+        "packages.yml": {"packages": [{"local": str(clone)}]},
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_text(yaml.safe_dump(content))
+    models = {
+        name: f"from '{EXAMPLE / 'extract' / name}.csv.gz'" for name in ("patients", "visits")
+    }
+    models |= {
+        "episodes": "select 1 as mine",
+        "at_35": "select life_expectancy from {{ ref('lesql', 'life_expectancy') }} where age = 35",
+    }
+    for name, sql in models.items():
+        (tmp_path / f"models/{name}.sql").write_text(sql)
+    (tmp_path / "models/after.py").write_text(
+        "def model(dbt, session):\n    return dbt.ref('at_35').df()\n"
+    )
+    analysis = {"include": {"min_age": 15}, "model": {"by": "sex"}, "life_table": {}}
+    write_study(tmp_path, extract="mine.duckdb", reference=BUILT_IN, analyses={"main": analysis})
+
+    succeeds(dbt("deps", cwd=tmp_path))
+    succeeds(dbt("run", cwd=tmp_path))
+    with duckdb.connect(tmp_path / "mine.duckdb") as connection:
+        found = connection.sql("from analytics.after").fetchall()
+    assert len(found) == 2
+    assert all(15 < years < 40 for (years,) in found)

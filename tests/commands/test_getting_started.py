@@ -1,0 +1,52 @@
+import re
+import shutil
+
+import polars as pl
+from support import EXAMPLE, ROOT, command
+
+import lesql
+
+
+def test_the_demo_prints_results_writes_a_report_and_matches_the_readme(tmp_path):
+    run = command("lesql", "demo", cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert re.search(r"main +female +35 +0 +2\d\.\d \(2\d\.\d to \d\d\.\d\) +39\.3", run.stdout)
+    assert (tmp_path / "lesql_demo/report.html").stat().st_size > 50_000
+
+    query, shown = re.search(
+        r"```sql\n(.*?)```\s+```\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL
+    ).groups()
+    rows = lesql.open_results(tmp_path / "lesql_demo/lesql.duckdb").sql(query).rows()
+    assert [line.split() for line in shown.splitlines()[1:]] == [
+        list(map(str, row)) for row in rows
+    ]
+
+
+def test_the_study_that_init_writes_runs_on_an_extract(tmp_path):
+    assert command("lesql", "init", "mine", cwd=tmp_path).returncode == 0
+    shutil.copytree(EXAMPLE / "extract", tmp_path / "mine/extract", dirs_exist_ok=True)
+    for arguments in (
+        ["check", "mine/study.yml"],
+        ["run", "mine/study.yml"],
+        ["report", "--figures", "figures"],
+        ["export", "shared.xlsx"],
+    ):
+        run = command("lesql", *arguments, cwd=tmp_path)
+        assert run.returncode == 0, run.stderr
+    assert {"main-life_expectancy.svg", "main-life_expectancy.png"} <= {
+        file.name for file in (tmp_path / "figures").iterdir()
+    }
+
+
+def test_a_simulation_repeats_with_its_seed_and_replaces_only_its_own_files(tmp_path):
+    def patients(seed, file_format):
+        lesql.simulate(tmp_path, 300, seed, file_format=file_format)
+        (file,) = (tmp_path / "extract").glob("patients.*")
+        return (
+            pl.read_parquet(file)["birth_date"]
+            if file_format == "parquet"
+            else pl.read_csv(file, try_parse_dates=True)["birth_date"]
+        )
+
+    assert patients(1, "csv").equals(patients(1, "parquet"))
+    assert not patients(1, "csv.gz").equals(patients(2, "csv.gz"))

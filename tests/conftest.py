@@ -1,0 +1,31 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+import lesql
+from lesql.project import SEEDS
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+pytest.register_assert_rewrite("support")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_and_environment():
+    """The tests leave the user's cache alone, and ignore the user's settings."""
+    with tempfile.TemporaryDirectory() as cache, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", cache)
+        for name in [name for name in os.environ if name.startswith(("LESQL_", "DBT_"))]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    """The results of the example study."""
+    return lesql.run(
+        SEEDS / "example/study.yml", tmp_path_factory.mktemp("example") / "lesql.duckdb"
+    )
