@@ -80,7 +80,8 @@ def write_smallest_dbt_project(folder: Path) -> None:
     """One Python model that only imports Ibis and Polars."""
     (folder / "models").mkdir(parents=True)
     (folder / "models/imports.py").write_text(
-        "import ibis\nimport polars\n\n\ndef model(dbt, session):\n    return session.sql('select 1 as one')\n"
+        "import ibis\nimport polars\n\n\ndef model(dbt, session):\n    return "
+        "session.sql('select 1 as one')\n"
     )
     project = {
         "name": "smallest",

@@ -13,16 +13,28 @@ from pathlib import Path
 # The models of each stage. Whatever a run spends outside its models is start-up.
 STAGES = {
     "read": ("study",),
-    "check": ("last_visits", "programme_closures", "stray_patients", "patient_problems", "problem_rows", "invalid_patients"),
+    "check": (
+        "last_visits",
+        "programme_closures",
+        "stray_patients",
+        "patient_problems",
+        "problem_rows",
+        "invalid_patients",
+    ),
     "cohort": (
-        "measured_values", "packed_patients",
-"patient_patterns", "cohort_profile", "weight_patterns", "weights",
-        "episodes", "strata",
+        "measured_values",
+        "packed_patients",
+        "patient_patterns",
+        "cohort_profile",
+        "weight_patterns",
+        "weights",
+        "episodes",
+        "strata",
     ),
     "lexis": ("lexis_edges", "cohort_cells"),
     "fit": ("fitted_models",),
     "life tables": ("life_expectancy", "life_tables"),
-}  # fmt: skip
+}
 
 
 @dataclass(frozen=True)

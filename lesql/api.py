@@ -119,7 +119,8 @@ def open_results(database: PathLike = "lesql.duckdb") -> Results:
         raise LesqlError(f"{database} holds no results. Run `lesql run` first.")
     if not results.rows("select finished from runs")[0]["finished"]:
         raise LesqlError(
-            f"the last run in {database} did not finish, so its results are incomplete. Run it again."
+            f"the last run in {database} did not finish, so its results are incomplete. Run it "
+            "again."
         )
     return results
 
@@ -127,7 +128,7 @@ def open_results(database: PathLike = "lesql.duckdb") -> Results:
 def check(
     study: PathLike, database: PathLike | None = None, *, progress: Progress | None = None
 ) -> Checked:
-    """Read a study and its extract, fitting nothing. `database` keeps the rows behind the problems."""
+    """Read a study and its extract, fitting nothing. `database` keeps the faulty rows."""
     with _folder_for_check(Path(study), database) as folder:
         build(Path(study), folder, Resources(), progress, ["+data_problems", "+cohort_flow"])
         from lesql.input_checks import reasons_to_stop
@@ -158,10 +159,12 @@ def _folder_for_check(study: Path, database: PathLike | None) -> Iterator[Path]:
 
 
 def _has_run(results: Results) -> bool:
-    return bool(results.rows(
-        f"select 1 from duckdb_columns() where schema_name = '{RESULTS_SCHEMA}' "
-        "and table_name = 'runs' and column_name = 'format_version'"
-    ))  # fmt: skip
+    return bool(
+        results.rows(
+            f"select 1 from duckdb_columns() where schema_name = '{RESULTS_SCHEMA}' "
+            "and table_name = 'runs' and column_name = 'format_version'"
+        )
+    )
 
 
 def _refuse_to_write_inputs(study: Path, database: Path) -> None:

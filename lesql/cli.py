@@ -2,7 +2,9 @@
 
 import signal
 import sys
+from importlib import import_module
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import click
@@ -19,13 +21,21 @@ _PATH = click.Path(path_type=Path)
 _SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023")
 
 _database = click.option(
-    "--database", type=_PATH, default="lesql.duckdb", envvar="LESQL_DATABASE", show_default=True,
+    "--database",
+    type=_PATH,
+    default="lesql.duckdb",
+    envvar="LESQL_DATABASE",
+    show_default=True,
     help="The DuckDB file of results.",
-)  # fmt: skip
+)
 _suppression = click.option(
-    "--suppress", type=click.IntRange(0), default=5, show_default=True, metavar="N",
+    "--suppress",
+    type=click.IntRange(0),
+    default=5,
+    show_default=True,
+    metavar="N",
     help="Hide counts from 1 to N, and what would give them away. 0 hides nothing.",
-)  # fmt: skip
+)
 
 
 class _Commands(click.Group):
@@ -101,8 +111,11 @@ def demo(folder: Path) -> None:
     """Simulate a cohort of the paper's size in FOLDER, run it and write the report."""
     click.echo(f"Simulating {_DEMO_PATIENTS:,} patients in {folder}", err=True)
     study = lesql.simulate(folder, _DEMO_PATIENTS)
+    # Matplotlib loads while dbt, which needs only one core to start, is busy in its own process.
+    run_study = lesql.run
+    Thread(target=import_module, args=["lesql.report"]).start()
     with terminal.progress() as progress:
-        results = lesql.run(study, folder / "lesql.duckdb", progress=progress)
+        results = run_study(study, folder / "lesql.duckdb", progress=progress)
     terminal.show_results(results)
     click.echo(f"Report: {lesql.write_report(results.database, folder / 'report.html')}")
 
@@ -161,18 +174,21 @@ def report(
     database: Path, output: Path, figures: Path | None, analyses: tuple[str, ...], suppress: int
 ) -> None:
     """Write the results as one HTML file that works offline."""
-    click.echo(
-        f"Report: {lesql.write_report(database, output, figures_folder=figures, analyses=analyses, suppress=suppress)}"
+    path = lesql.write_report(
+        database, output, figures_folder=figures, analyses=analyses, suppress=suppress
     )
+    click.echo(f"Report: {path}")
 
 
 @main.command()
 @click.argument("output", type=_PATH, default="lesql_export")
 @_database
 @click.option(
-    "--format", "file_format", type=click.Choice(["duckdb", "parquet", "csv", "excel", "spectrum"]),
+    "--format",
+    "file_format",
+    type=click.Choice(["duckdb", "parquet", "csv", "excel", "spectrum"]),
     help="By default .duckdb and .xlsx tell it, and any other OUTPUT is a folder of CSV files.",
-)  # fmt: skip
+)
 @_suppression
 def export(output: Path, database: Path, file_format: str | None, suppress: int) -> None:
     """Write the aggregate tables to OUTPUT, with nothing about single patients."""

@@ -30,6 +30,7 @@ def reasons_to_stop(study: dict[str, str], found: pl.DataFrame, flow: pl.DataFra
     settings = Study.model_validate_json(study["settings"])
     columns = json.loads(study["input_columns"])
     return [
+        *json.loads(study["unmet"]),
         *_duplicates(found),
         *_unreadable_columns(settings, found, columns),
         *_empty_analyses(settings, found, flow, columns),
@@ -64,10 +65,14 @@ def _unreadable_columns(study: Study, problems: pl.DataFrame, columns: list[dict
             filled.get((problem["file"], problem["column_name"]), 0),
         )
         if problem["check_name"] in _UNREADABLE and count > share * (count + readable):
-            yield f"{describe_problem(problem)} That is over {_limit(study)} of the column's values."
-        # An extract may hold visits of patients who are not in it, but hardly more than of those who are.
+            yield (
+                f"{describe_problem(problem)} That is over {_limit(study)} of the column's values."
+            )
+        if problem["check_name"] == "id_written_differently":
+            yield describe_problem(problem)
+        # An extract may hold the visits of other patients, but hardly more than of its own.
         if problem["check_name"] == "orphan" and count > max(share, 0.5) * readable:
-            yield f"{describe_problem(problem)} That is over half of the table (limits.invalid_share)."
+            yield f"{describe_problem(problem)} That is most of the table."
 
 
 def _empty_analyses(
@@ -90,7 +95,10 @@ def _empty_analyses(
     for (name,), steps in flow.sort("analysis", "step").group_by("analysis", maintain_order=True):
         total, invalid = steps["remaining"][0], steps["excluded"][1]
         if invalid >= FEW_RECORDS and invalid > study.limits.invalid_share * total:
-            yield f"{invalid:,} of the {total:,} records in {patients} are invalid, over {_limit(study)}.{cause}"
+            yield (
+                f"{invalid:,} of the {total:,} records in {patients} are invalid, over "
+                f"{_limit(study)}.{cause}"
+            )
             return
         if steps["remaining"][-1] == 0:
             excluded = steps.filter(pl.col("excluded") > 0).select("excluded", "reason").rows()

@@ -14,10 +14,9 @@ import polars as pl
 from ibis.backends.duckdb import Backend
 
 from lesql.errors import LesqlError
-from lesql.labels import ALL
-from lesql.project import SEEDS, STUDY_VARIABLE
-from lesql.sql import identifier, literal
-from lesql.study.expressions import level_order
+from lesql.model_output import Declared, write_output
+from lesql.project import SEEDS, STUDY_VARIABLE, WORK_SCHEMA
+from lesql.sql import literal
 from lesql.study.schema import Study
 
 Frame = pl.DataFrame
@@ -49,6 +48,7 @@ class Dbt:
     ref: Callable[..., Ref]
     source: Callable[..., Ref]
     study_path: Path
+    run_id: str
 
 
 def study_of(study: Ref) -> Study:
@@ -67,68 +67,20 @@ def adapt(
     """The `model` and `materialize` functions that dbt-duckdb calls."""
     hints = json.loads(hints_json)
     study_path = Path(hints["study"] or os.environ.get(STUDY_VARIABLE) or EXAMPLE_STUDY)
+    declared = Declared(**hints["declared"])
 
     def run(_: Any, session: Session) -> Any:
         session.execute("set variable lesql_failure = null")
         with session.cursor() as connection:
             names = dbt_class(lambda name: Ref(connection, name.replace('\\"', '"')))
             try:
-                frame = model(Dbt(names.ref, names.source, study_path), connection)
-                _write(connection, frame, hints["declared"])
+                frame = model(Dbt(names.ref, names.source, study_path, hints["run_id"]), connection)
+                study = Ref(connection, f"{WORK_SCHEMA}.study")
+                write_output(
+                    connection, frame, declared, study_of(study) if declared.needs_study else None
+                )
             except (LesqlError, duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
                 session.execute(f"set variable lesql_failure = {literal(error)}")
         return session.sql("select 1")
 
     return run, lambda *_: None
-
-
-def _write(connection: Session, frame: Frame, declared: dict[str, Any]) -> None:
-    """Write the columns that the model's YAML file declares, with their types and comments."""
-    types: dict[str, str] = dict(declared["columns"])
-    derived: dict[str, str] = {}
-    banded = [name.removesuffix("_order") for name in types if name.endswith("_order")]
-    study = None
-    if declared["meta"].get("covariates") or banded:
-        study = study_of(Ref(connection, "lesql_work.study"))
-    if study and declared["meta"].get("covariates"):
-        names = list(types)
-        place = names.index("sex") + 1
-        ordered = [*names[:place], *study.covariates, *names[place:]]
-        ordered += [f"{name}_order" for name in study.covariates]
-        types = {
-            name: types.get(name, "varchar" if name in study.covariates else "double")
-            for name in ordered
-        }
-        banded += study.covariates
-        frame = (
-            frame.with_columns(
-                (pl.col(name).fill_null(ALL) if name in frame.columns else pl.lit(ALL)).alias(name)
-                for name in ("sex", *study.covariates)
-            )
-            if len(frame)
-            else frame
-        )
-    if undeclared := set(frame.columns) - set(types):
-        raise ValueError(f"{declared['table']} does not declare {sorted(undeclared)}")
-    for name in banded:
-        if study and name in frame.columns and f"{name}_order" not in frame.columns:
-            derived[f"{name}_order"] = level_order(
-                study, name, f"cast({identifier(name)} as varchar)"
-            )
-    listed = ", ".join(
-        f"cast({identifier(name) if name in frame.columns else derived.get(name, 'null')} as {kind}) "
-        f"as {identifier(name)}"
-        for name, kind in types.items()
-    )
-    source = "where false"
-    if len(frame):
-        connection.register("lesql_frame", frame.fill_nan(None).to_arrow())
-        source = "from lesql_frame"
-    else:
-        listed = ", ".join(
-            f"cast(null as {kind}) as {identifier(name)}" for name, kind in types.items()
-        )
-    connection.execute(
-        f"begin; create or replace table {declared['table']} as select {listed} {source}; "
-        f"{declared['comments']} commit"
-    )

@@ -1,63 +1,76 @@
 """Checks that the extract holds what each analysis needs, before any patient-level work."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import duckdb
 
 from lesql.errors import LesqlError
 from lesql.labels import ALL, plain_name
 from lesql.readers.extract import PREFIX, Extract
-from lesql.sql import identifier, literal
+from lesql.sql import identifier
 from lesql.study.expressions import Columns, where_sql
 from lesql.study.patient_columns import DERIVED
 from lesql.study.schema import Analysis
 
+_COMBINATIONS_PER_LEVEL = 10
 _ENDS_OF_FOLLOW_UP = [
     "visits", "last_visit_date", "exit_date", "transfer_date", "tblltfu", "registry",
     "registry_checked_date",
 ]  # fmt: skip
 
 
-def check_requirements(extract: Extract, columns: Columns) -> None:
+def refuse_unusable_columns(extract: Extract, columns: Columns) -> None:
+    """Stop at once for what the SQL models could not run, or not in reasonable time."""
     study = extract.reading.study
-    if study.extract is None:
-        return
-    counted: set[str] = set()
-    for name, analysis in study.analyses.items():
-        problems = [*_level_problems(extract, columns, analysis, counted)]
-        if not extract.has_rates:
-            problems += [
-                *_missing_inputs(extract, analysis),
-                *_where_problems(extract, columns, analysis),
-            ]
-        if problems:
-            raise LesqlError(f"analysis '{name}': {problems[0]}")
+    counted: set[tuple[str, ...]] = set()
+    for name, analysis in study.analyses.items() if study.extract else ():
+        for problem in chain(
+            _level_problems(extract, columns, analysis, counted),
+            () if extract.has_rates else _where_problems(extract, columns, analysis),
+        ):
+            raise LesqlError(f"analysis '{name}': {problem}")
+
+
+def unmet_needs(extract: Extract) -> Iterator[str]:
+    """What stops a run later, once `lesql check` has had its look at the data."""
+    for name, analysis in extract.reading.study.analyses.items():
+        if "patients" in extract.loaded:
+            yield from (f"analysis '{name}': {need}" for need in _missing_inputs(extract, analysis))
 
 
 def _level_problems(
-    extract: Extract, columns: Columns, analysis: Analysis, counted: set[str]
+    extract: Extract, columns: Columns, analysis: Analysis, counted: set[tuple[str, ...]]
 ) -> Iterator[str]:
     limit = extract.reading.study.limits.levels
     table = PREFIX + ("rates" if extract.has_rates else "patients")
-    for name, covariate in analysis.covariates.items():
-        stored = columns.stored(analysis.column_of(name))
-        if stored in (None, *DERIVED, *counted) or covariate.breaks or covariate.other:
-            continue
-        counted.add(str(stored))
-        levels, has_all = extract.reading.connection.execute(
-            f"select count(*), bool_or(cast(level as varchar) = {literal(ALL)}) from "
-            f"(select distinct {identifier(str(stored))} as level from {table} limit {limit + 1})"
-        ).fetchall()[0]
-        if levels > limit:
-            yield (
-                f"the covariate {name} has more than {limit:,} levels. Band it with `breaks`, "
-                "merge levels with `groups`, or raise limits.levels."
-            )
-        if has_all:
+    unbanded = {
+        name: identifier(stored)
+        for name, covariate in analysis.covariates.items()
+        if (stored := columns.stored(analysis.column_of(name)))
+        and not (stored in DERIVED or covariate.breaks or covariate.other)
+    }
+
+    def distinct(most: int, *stored: str) -> list[tuple[object, ...]]:
+        if stored in counted:
+            return []
+        counted.add(stored)
+        query = f"select distinct {', '.join(stored)} from {table} limit {most + 1}"
+        return extract.reading.connection.execute(query).fetchall()
+
+    advice = "Band with `breaks`, merge levels with `groups`, or raise limits.levels."
+    for name, stored in unbanded.items():
+        levels = distinct(limit, stored)
+        if len(levels) > limit:
+            yield f"the covariate {name} has more than {limit:,} levels. {advice}"
+        if (ALL,) in levels:
             yield (
                 f"the covariate {name} has a level '{ALL}', which marks pooled rows. Remove such "
                 "rows if they are totals; else rename the level under `codes`."
             )
+    most = _COMBINATIONS_PER_LEVEL * limit
+    if len(unbanded) > 1 and len(distinct(most, *unbanded.values())) > most:
+        yield f"its covariates have more than {most:,} combinations of levels. {advice}"
 
 
 def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:

@@ -2,7 +2,6 @@
 
 import json
 import platform
-import uuid
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -27,14 +26,16 @@ _PACKAGES = (
 )
 
 
-def start_run(connection: duckdb.DuckDBPyConnection, study_path: Path) -> dict[str, object]:
+def start_run(
+    connection: duckdb.DuckDBPyConnection, study_path: Path, run_id: str
+) -> dict[str, object]:
     """Mark the results as incomplete. The `runs` model, which comes last, marks them whole."""
     _refuse_to_replace_users_tables(connection)
-    run = {"run_id": uuid.uuid4().hex, "started_at": _now(), "study_file": study_path.name}
+    run = {"run_id": run_id, "started_at": _now(), "study_file": study_path.name}
     connection.execute(f"""
         begin;
         create or replace table {RESULTS_SCHEMA}.runs as select
-            '{run["run_id"]}' as run_id, false as finished, 'incomplete' as status,
+            {literal(run_id)} as run_id, false as finished, 'incomplete' as status,
             timestamp '{run["started_at"]}' as started_at, null::timestamp as finished_at,
             {literal(study_path.name)} as study_file, null::varchar as settings,
             null::varchar as versions, null::varchar as inputs, {FORMAT_VERSION} as format_version;

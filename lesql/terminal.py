@@ -50,13 +50,16 @@ def show_results(results: "Results") -> None:
             ("analysis", "sex", "age", "since start", "on treatment", "reference"),
             (
                 (
-                    row["analysis"], row["sex"], row["age"], f"{row['years_since_start']:g}",
+                    row["analysis"],
+                    row["sex"],
+                    row["age"],
+                    f"{row['years_since_start']:g}",
                     with_interval(row["life_expectancy"], row["ci_lower"], row["ci_upper"]),
                     with_interval(row["reference_life_expectancy"]),
                 )
                 for row in rows[:_MOST_ROWS]
             ),
-        )  # fmt: skip
+        )
     if len(rows) > _MOST_ROWS:
         click.echo(f"and {len(rows) - _MOST_ROWS} more rows")
     for row in results.rows("select * from warnings"):
@@ -75,7 +78,7 @@ def show_check(found: "Checked", database: Path | None) -> None:
     _table(
         ("table", "file", "rows"), ((i["table"], i["file"], f"{i['rows']:,}") for i in found.inputs)
     )
-    for (check, advice), rows in found.problems.sort("check_name", "file", "column_name").group_by(
+    for (check, advice), rows in found.problems.group_by(
         "check_name", "advice", maintain_order=True
     ):
         click.echo(f"{check}: {advice}")

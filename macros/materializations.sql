@@ -7,16 +7,25 @@
   {%- set relation = this.incorporate(type='table') -%}
 
   {% if model['language'] == 'python' %}
-    {%- set declared = {'table': relation | string, 'comments': lesql.comments(relation), 'meta': model['config']['meta'], 'columns': {}} -%}
+    {%- set types = {} -%}
     {%- for column in model['columns'].values() -%}
-      {%- do declared['columns'].update({column['name']: column['data_type']}) -%}
+      {%- do types.update({column['name']: column['data_type']}) -%}
     {%- endfor -%}
-    {%- set hints = {'study': var('study', none), 'declared': declared} -%}
+    {%- set hints = {
+      'study': var('study', none),
+      'run_id': invocation_id,
+      'declared': {
+        'table': relation | string,
+        'types': types,
+        'comments': lesql.comments(relation),
+        'has_covariates': model['config']['meta'].get('covariates', false),
+      },
+    } -%}
     {% call statement('main', language='python', auto_begin=false) -%}
 {{ compiled_code }}
 
 from lesql.python_models import adapt
-model, materialize = adapt(model, dbtObj, {{ ('' ~ tojson(hints)) | tojson }})
+model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
     {%- endcall %}
     {%- set failure = run_query("select getvariable('lesql_failure')::varchar").rows[0][0] -%}
     {% if failure %}{% do exceptions.raise_database_error(failure) %}{% endif %}

@@ -42,7 +42,7 @@ def read_inputs(folder, tables=None, **study):
     """A connection with the first model's tables, which is quick as it leaves dbt out."""
     connection = duckdb.connect(config={"temp_directory": str(folder)})
     connection.execute("create schema lesql_work")
-    load_inputs(connection, write_study(folder, tables, **study))
+    load_inputs(connection, write_study(folder, tables, **study), "test")
     return connection
 
 

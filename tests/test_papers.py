@@ -3,7 +3,7 @@ import pytest
 from validation import papers
 
 
-# The papers print rounded coefficients, and Johnson's are bootstrap means on an unpublished reference.
+# The printed coefficients are rounded, and Johnson's reference is unpublished.
 @pytest.mark.parametrize(
     ("paper", "years"),
     [

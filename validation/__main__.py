@@ -14,8 +14,15 @@ _MOST_BIAS, _COVERAGE = 0.2, (93, 97)
 
 
 def show(frame: pl.DataFrame) -> None:
-    with pl.Config(tbl_formatting="MARKDOWN", tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=2,
-                   tbl_hide_column_data_types=True, tbl_hide_dataframe_shape=True):  # fmt: skip
+    with pl.Config(
+        tbl_formatting="MARKDOWN",
+        tbl_rows=-1,
+        tbl_cols=-1,
+        tbl_width_chars=200,
+        float_precision=2,
+        tbl_hide_column_data_types=True,
+        tbl_hide_dataframe_shape=True,
+    ):
         print(frame, end="\n\n", flush=True)
 
 

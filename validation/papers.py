@@ -117,7 +117,7 @@ def schanzer_2018(folder: Path) -> pl.DataFrame:
 
 
 def trickey_2023(folder: Path) -> pl.DataFrame:
-    """Supplementary Tables 1 and 3 should give Table 4 for women who started by 2014, suppressed."""
+    """Supplementary Tables 1 and 3 should give Table 4 for suppressed women, 1996-2014."""
     lesql.simulate(folder, 1, like="trickey_2023")
     per_10_000 = [2, 3, 3, 6, 9, 15, 24, 36, 52, 76, 121, 211, 419, 1239]
     pl.DataFrame({"age": range(20, 90, 5), "rate": [rate / 1e4 for rate in per_10_000]}).write_csv(

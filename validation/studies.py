@@ -1,6 +1,7 @@
 """Runs a study that is given as a mapping."""
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import polars as pl
@@ -12,7 +13,7 @@ from lesql.runner.options import Resources
 
 
 def table_of(
-    folder: Path, study: dict[str, object], table: str, threads: int | None = None
+    folder: Path, study: Mapping[str, object], table: str, threads: int | None = None
 ) -> pl.DataFrame:
     """Build only what `table` needs. The study's paths are relative to `folder`."""
     path = folder / "validation.yml"

@@ -29,9 +29,15 @@ def _date(name: str, *headers: str, required: bool = False, vital: bool = False)
 
 
 _OUTSIDE_THE_STANDARD = (
-    "has_id", "registry_death_date", "registry_checked_date", "baseline_cd4",
-    "baseline_viral_load", "eligibility_end_date", "country", "region",
-)  # fmt: skip
+    "has_id",
+    "registry_death_date",
+    "registry_checked_date",
+    "baseline_cd4",
+    "baseline_viral_load",
+    "eligibility_end_date",
+    "country",
+    "region",
+)
 _ADDED = [column for column in TABLES["patients"] if column.name in _OUTSIDE_THE_STANDARD]
 EXCHANGE_TABLES: dict[str, list[Column]] = {
     "tblbas": [
@@ -52,7 +58,7 @@ EXCHANGE_TABLES: dict[str, list[Column]] = {
         *_date("drop_date", "DROP_D", vital=True),
         _column("drop_reason", "text", "DROP_RS"),
         *_date("transfer_date", "TRANSFER_D", vital=True),
-        *_date("alive_date", "L_ALIVE_D"),
+        *_date("last_visit_date", "L_ALIVE_D"),
         *_ADDED,
     ],
     "tblvis": [_PATIENT, *_date("visit_date", "VIS_D", required=True)],
@@ -95,6 +101,8 @@ _BECOMES = {
     "tbllab_cd4": "cd4_counts",
     "tbllab_rna": "viral_loads",
 }
+# The place of each patient in tblLTFU, to which a problem with an outcome points.
+OUTCOME_ROW = Column("outcome_row", "number")
 _IS_TRANSFER = "replace(drop_reason, ',', '.') in ('4', '4.1')"
 
 
@@ -204,7 +212,7 @@ def _queries(extras: Sequence[Column], loaded: dict[str, Loaded]) -> dict[str, s
         "programme": "coalesce(tblbas.programme, centres.programme, tblbas.centre)",
         "age_at_start": "null::double",
         "start_date": "coalesce(tblbas.start_date, treatment.first_date)",
-        "last_visit_date": f"greatest(alive_date, case when {_IS_TRANSFER} then null else drop_date end)",
+        "last_visit_date": f"greatest(last_visit_date, if({_IS_TRANSFER}, null, drop_date))",
         "death_date": "death_date",
         "transfer_date": f"coalesce(case when {_IS_TRANSFER} then drop_date end, transfer_date)",
     } | {name: f"coalesce(tblbas.{name}, outcomes.{name})" for name in _OUTSIDE_THE_STANDARD}
@@ -218,10 +226,11 @@ def _queries(extras: Sequence[Column], loaded: dict[str, Loaded]) -> dict[str, s
     first_row = {table: found.raw.first_row for table, found in loaded.items()}
     return {
         "patients": f"""
-            select {listed}
+            select {listed}, outcomes.outcome_row
             from tblbas
-            left join (select distinct on (patient_id) * from tblltfu order by rowid) as outcomes
-                on tblbas.patient_id = outcomes.patient_id
+            left join (
+                select distinct on (patient_id) *, rowid as outcome_row from tblltfu order by rowid
+            ) as outcomes on tblbas.patient_id = outcomes.patient_id
             left join (select centre, min(programme) as programme from tblcenter group by all)
                 as centres on tblbas.centre = centres.centre
             left join (

@@ -40,6 +40,12 @@ class Extract:
         return own | set(self.reading.study.columns.get("patients", {}))
 
     @property
+    def matchable(self) -> set[str]:
+        """What a reference's strata can be matched to: those, and what programmes add."""
+        has_programmes = {"programmes", "tblcenter", "tblprogram"} & set(self.locations)
+        return self.headers | ({"country", "region"} if has_programmes else set())
+
+    @property
     def has_rates(self) -> bool:
         return "rates" in self.locations
 
@@ -61,20 +67,21 @@ class Extract:
         self._merge_registry()
         self._assign_only_programme()
         for table in TABLES:
-            self._create_view(table, self._columns(table))
+            own_row = [exchange.OUTCOME_ROW] if table == "patients" else []
+            self._create_view(table, [*self._columns(table), *own_row])
         for loaded in self.loaded.values():
             self._note_oddities(loaded)
 
     def _create_view(self, table: str, columns: Sequence[Column]) -> None:
         connection = self.reading.connection
         stored = connection.table(STORED + table).columns
-        listed = ", ".join(
-            f"cast({identifier(c.name) if c.name in stored else 'null'} as {c.sql_type}) as {identifier(c.name)}"
-            for c in columns
-        )
-        connection.execute(
-            f"create or replace view {PREFIX}{table} as select rowid as table_row, {listed} from {STORED}{table}"
-        )
+        listed = ["rowid as table_row"]
+        for column in columns:
+            name = identifier(column.name)
+            value = name if column.name in stored else "null"
+            listed.append(f"cast({value} as {column.sql_type}) as {name}")
+        query = f"select {', '.join(listed)} from {STORED}{table}"
+        connection.execute(f"create or replace view {PREFIX}{table} as {query}")
 
     def _columns(self, table: str) -> list[Column]:
         return [*TABLES[table], *(self.extras if table in ("patients", "rates") else [])]
@@ -126,7 +133,9 @@ class Extract:
                 or (status is null and exit_date is not null);
             update {STORED}patients set
                 death_date = coalesce(death_date, if(status = 'dead', exit_date, null)),
-                transfer_date = coalesce(transfer_date, if(status = 'transferred', exit_date, null)),
+                transfer_date = coalesce(
+                    transfer_date, if(status = 'transferred', exit_date, null)
+                ),
                 last_visit_date = greatest(
                     last_visit_date, if(status in ('alive', 'lost'), exit_date, null)
                 )""")
@@ -152,7 +161,8 @@ class Extract:
         if patients and programmes and "programme" not in patients.found and programmes.rows == 1:
             add_columns(self.reading, f"{STORED}patients", [Column("programme")])
             self.reading.connection.execute(
-                f"update {STORED}patients set programme = (select programme from {STORED}programmes)"
+                f"update {STORED}patients set programme = (select programme from "
+                f"{STORED}programmes)"
             )
 
     def _choose_extras(self, reference_strata: Sequence[str]) -> None:

@@ -43,8 +43,8 @@ def tidy_rates(frame: pl.DataFrame, loaded: Loaded, study: Study) -> pl.DataFram
     edges = frame["age"].unique().sort()
     widths = edges.diff().shift(-1).fill_null(1 if edges.diff().max() == 1 else _OPEN_BAND_WIDTH)
     for name, analysis in study.analyses.items():
-        if problem := _why_unsuited(analysis, frame, keys, has_counts, is_banded=max(widths) > 1):
-            raise LesqlError(f"analysis '{name}' cannot use {place}: {problem}.")
+        if reason := _why_unsuited(analysis, frame, keys, has_counts, is_banded=max(widths) > 1):
+            raise LesqlError(f"analysis '{name}' cannot use {place}: {reason}.")
     middles = dict(zip(edges, edges + widths // 2, strict=True))
     return frame.drop("row").with_columns(
         middle_age=pl.col("age").replace_strict(middles, return_dtype=pl.Int32),
@@ -69,8 +69,8 @@ def _why_unsuited(
         e for e in analysis.age_bands or [] if e > min(ages) and e not in ages and is_banded
     ]:
         return f"age_bands has edges that the table lacks ({listing(cutting)}). Use the table's own"
-    if cutting := [edge for edge in analysis.durations[1:] if edge not in durations]:
-        return f"durations has edges that the table lacks ({listing(cutting)})"
+    if lacking := [edge for edge in analysis.durations[1:] if edge not in durations]:
+        return f"durations has edges that the table lacks ({listing(lacking)})"
     if "year" not in keys and (analysis.periods or "year" in used):
         return "periods and years need a `year` column"
     if "sex" not in keys and "sex" in model.by:

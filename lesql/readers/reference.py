@@ -226,7 +226,7 @@ def _filled(frame: pl.DataFrame, strata: list[str]) -> pl.DataFrame:
     top_is_open = len(edges) > 1 and edges[-1] - edges[-2] > 1
 
     def span(column: str, last: int) -> pl.DataFrame:
-        return pl.DataFrame({column: np.arange(given[column].min(), last + 1, dtype=np.int32)})
+        return pl.DataFrame({column: np.arange(min(given[column]), last + 1, dtype=np.int32)})
 
     years = (
         given.select(keys).unique().join(span("year", max(given["year"])), how="cross")

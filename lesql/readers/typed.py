@@ -138,7 +138,8 @@ class TableLoader:
                 f"'{self.table}', {literal(raw.location)}, {literal(found[column.name].header)}, "
                 f"staged.rowid + {raw.first_row}, "
                 f"{'staged.patient_id' if 'patient_id' in found else 'null'}, {text}, "
-                f"{column.vital} from staged {join} where {text} is not null and {lookup}.text is null"
+                f"{column.vital} from staged {join} where {text} is not null and {lookup}.text "
+                "is null"
             )
         self._select(target, expressions, f"from staged {joins} order by staged.rowid")
         connection.execute("drop table temp.staged")
@@ -220,7 +221,8 @@ def add_columns(reading: Reading, table: str, columns: Iterable[Column]) -> None
     """Add those that the table lacks, as nulls."""
     for column in columns:
         reading.connection.execute(
-            f"alter table {table} add column if not exists {identifier(column.name)} {column.sql_type}"
+            f"alter table {table} add column if not exists {identifier(column.name)} "
+            f"{column.sql_type}"
         )
 
 

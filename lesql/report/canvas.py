@@ -106,9 +106,14 @@ class Plot:
             rows = -(-len(entries) // columns) + bool(title)
             self._extend_below(0.2 * rows + 0.1)
             self.figure.legend(
-                list(entries.values()), list(entries), loc="lower center", ncols=columns, handlelength=2.8,
-                title=short(title) if title else None, borderaxespad=0.1,
-            )  # fmt: skip
+                list(entries.values()),
+                list(entries),
+                loc="lower center",
+                ncols=columns,
+                handlelength=2.8,
+                title=short(title) if title else None,
+                borderaxespad=0.1,
+            )
         return self
 
     def _extend_below(self, inches: float) -> None:

@@ -36,7 +36,7 @@ class View:
         return self.tables[table].filter(analysis=self.name)
 
     def by_level(self, rows: pl.DataFrame) -> tuple[str | None, list[tuple[str, pl.DataFrame]]]:
-        """The rows at each level of the covariate to show, CD4 if possible, with the others pooled."""
+        """The rows at each level of one covariate, CD4 if possible, with the others pooled."""
         names = self.study.covariates
         varying = [
             n for n in names if 1 < rows.filter(pl.col(n) != ALL)[n].n_unique() <= MOST_SERIES
@@ -213,13 +213,13 @@ def forest(view: View) -> Iterator[Plot]:
     rows = rows.filter(pl.col("level").n_unique().over("variable") <= _MOST_FOREST_LEVELS)
     if rows.drop_nulls("estimate").is_empty():
         return
-    terms = [
+    terms: list[tuple[str, str | None]] = [
         (variable, level)
         for variable in rows["variable"].unique(maintain_order=True)
         for level in view.analysis.in_order(
             variable, set(rows.filter(variable=variable)["level"].drop_nulls())
         )
-        or [None]
+        or (None,)
     ]
     labels = [
         f"{short(variable, 16)} {short(level or '(per year)', 20)}" for variable, level in terms
@@ -236,8 +236,8 @@ def forest(view: View) -> Iterator[Plot]:
         view.analysis.model.kind, "Rate ratio"
     )
     caption = (
-        f"{ratio}s with 95% intervals. Baselines lie at 1, and a level on the boundary has no point. "
-        f"Splines, and variables with over {_MOST_FOREST_LEVELS} levels, are left out."
+        f"{ratio}s with 95% intervals. Baselines lie at 1, and a level on the boundary has no "
+        f"point. Splines, and variables with over {_MOST_FOREST_LEVELS} levels, are left out."
     )
     height = len(terms) * (0.13 + 0.06 * len(groups)) + 0.2
     found = plot(
@@ -359,10 +359,14 @@ def side_by_side(headlines: pl.DataFrame) -> Iterator[Plot]:
     rows = rows.filter(age=age)
     names, sexes = rows["analysis"].unique(maintain_order=True).to_list(), _sexes(rows)
     found = plot(
-        "analyses", f"Life expectancy at age {age} in each analysis, with 95% intervals.",
-        [_SEX_TITLES[sex] for sex in sexes], ("Years", ""), columns=3, height=0.22 * len(names) + 0.3,
+        "analyses",
+        f"Life expectancy at age {age} in each analysis, with 95% intervals.",
+        [_SEX_TITLES[sex] for sex in sexes],
+        ("Years", ""),
+        columns=3,
+        height=0.22 * len(names) + 0.3,
         row_labels=[short(name) for name in names],
-    )  # fmt: skip
+    )
     for sex, panel in zip(sexes, found.panels, strict=True):
         own, look = rows.filter(sex=sex), series(0)
         y = [names.index(name) for name in own["analysis"]]

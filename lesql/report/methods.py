@@ -17,9 +17,18 @@ _LOST = {
     "censor": "Patients lost to follow-up were censored at their last visit.",
     "weight": f"{_WEIGHTS}.",
     "weight_time_varying": f"{_WEIGHTS}, from the last visit on.",
-    "registry": "Only patients with an ID were followed, to 30 days before the last check of the death registry.",
-    "impute": "In programmes with passive follow-up, deaths within 180 days of a loss were imputed from a Weibull model.",
-    "administrative": "Patients were followed to death or the end of the data, unless they had long had no contact.",
+    "registry": (
+        "Only patients with an ID were followed, to 30 days before the last check of the death "
+        "registry."
+    ),
+    "impute": (
+        "In programmes with passive follow-up, deaths within 180 days of a loss were imputed "
+        "from a Weibull model."
+    ),
+    "administrative": (
+        "Patients were followed to death or the end of the data, unless they had long had no "
+        "contact."
+    ),
 }
 _KINDS = {
     "excess_hazard": "Mortality was modelled as the reference rate plus a log-linear excess",
@@ -29,8 +38,12 @@ _KINDS = {
 _RULES = {
     "rate_ratio": "From age {from_age}, rates were {value:g} times the reference.",
     "rate_difference": "From age {from_age}, rates were the reference plus {value:g}.",
-    "gompertz": "From age {from_age}, rates followed a Gompertz line fitted from age {fit_from_age}.",
-    "mean_rate_ratio": "Rates were floored at the reference, and the open band took the mean rate ratio.",
+    "gompertz": (
+        "From age {from_age}, rates followed a Gompertz line fitted from age {fit_from_age}."
+    ),
+    "mean_rate_ratio": (
+        "Rates were floored at the reference, and the open band took the mean rate ratio."
+    ),
 }
 
 
@@ -93,19 +106,26 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
         f"had no gap in care over {include.max_gap_days} days": include.max_gap_days is not None,
         f"met the condition {include.where}": include.where,
     }
-    yield f"Patients were included if they {_joined(rule for rule, applies in rules.items() if applies)}."
+    yield (
+        "Patients were included if they "
+        f"{_joined(rule for rule, applies in rules.items() if applies)}."
+    )
     if landmark := follow_up.landmark:
         later = f", or on {landmark.date} if later" if landmark.date else ""
         yield f"Follow-up began {landmark.after_years:g} years after the start{later}."
     if follow_up.from_date or follow_up.to_date:
-        yield f"Follow-up ran from {follow_up.from_date or 'entry'} to {follow_up.to_date or 'closure'}."
+        yield (
+            f"Follow-up ran from {follow_up.from_date or 'entry'} to "
+            f"{follow_up.to_date or 'closure'}."
+        )
     days = (
         follow_up.absent_days if follow_up.lost == "administrative" else follow_up.lost_after_days
     )
     yield f"A patient with no outcome and no visit in the last {days} days of the data was lost."
     yield _LOST[follow_up.lost]
     if follow_up.lost == "impute":
-        yield f"Its coefficients were {'those of Johnson 2019' if follow_up.weibull == 'published' else 'fitted to traced patients'}."
+        is_fitted = follow_up.weibull == "tracing"
+        yield f"It was {'fitted to traced patients' if is_fitted else 'that of Johnson 2019'}."
     if include.missing_cd4 == "impute":
         yield "Missing baseline CD4 counts were imputed on the square-root scale."
     if analysis.imputations > 1:
@@ -118,7 +138,9 @@ def _model(analysis: Analysis) -> Iterator[str]:
         yield f"Time was split at {_joined(analysis.durations[1:])} years since the start."
     if model.kind == "observed":
         apart = terms.model_variables(analysis)
-        yield f"Rates were deaths over person-years{f', for each {_joined(apart)}' if apart else ''}."
+        yield (
+            f"Rates were deaths over person-years{f', for each {_joined(apart)}' if apart else ''}."
+        )
         return
     formula = model.formula or " + ".join(variables_of(terms.model_terms(analysis)))
     random = (
@@ -148,7 +170,10 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
     if table.kind == "complete":
         yield "Life expectancies came from complete life tables, closed at age 101."
     else:
-        yield f"Life expectancies came from Chiang's abridged life table, open from age {(analysis.age_bands or [0])[-1]}."
+        yield (
+            "Life expectancies came from Chiang's abridged life table, open from age "
+            f"{(analysis.age_bands or [0])[-1]}."
+        )
     if table.extrapolate:
         yield _RULES[table.extrapolate.rule].format(**table.extrapolate.model_dump())
     if table.reference_year:
@@ -165,7 +190,10 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
             f"{name} {words[rule] if isinstance(rule, str) else 'by stated weights'}"
             for name, rule in rules.items()
         )
-        yield f"Standardised figures average over {_joined(averaged)}{', within each sex' * table.within_sex}."
+        yield (
+            "Standardised figures average over "
+            f"{_joined(averaged)}{', within each sex' * table.within_sex}."
+        )
     if (
         table.kind == "abridged"
         and analysis.model.kind == "observed"
@@ -174,4 +202,7 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
         term = ", with Silcocks' term for the open band" * (table.interval == "silcocks")
         yield f"Intervals came from Chiang's variance{term}."
     elif table.draws and not analysis.model.coefficients:
-        yield f"Intervals are percentiles of {table.draws:,} parametric bootstrap draws (seed {table.seed})."
+        yield (
+            f"Intervals are percentiles of {table.draws:,} parametric bootstrap draws (seed "
+            f"{table.seed})."
+        )

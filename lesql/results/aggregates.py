@@ -1,6 +1,6 @@
 """Pulls one analysis' aggregates from the SQL models, under the study's own names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -137,5 +137,5 @@ def stacked(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(filled, how="diagonal_relaxed") if filled else pl.DataFrame()
 
 
-def from_rows(rows: Iterable[dict[str, object]]) -> pl.DataFrame:
+def from_rows(rows: Iterable[Mapping[str, object]]) -> pl.DataFrame:
     return pl.DataFrame(list(rows), infer_schema_length=None)

@@ -49,15 +49,13 @@ def _unmatched(named: Named, cells: Ref) -> LesqlError:
     found = table.select(*keys, matched=table.reference_rate.notnull()).distinct().to_polars()
     lacking = found.filter(~pl.col("matched")).sort(keys)
     files = listing(named.study.reference.files if named.study.reference else [])
-    for key, noun in (("sex", "sex"), ("reference_group", "stratum")):
-        if absent := sorted(set(lacking[key]) - set(found.filter("matched")[key])):
-            if (key == "sex" and found["matched"].any()) or (key != "sex" and absent != [""]):
-                levels = listing(f"'{level}'" for level in absent)
-                return named.error(
-                    f"the reference {files} has no rates for the {noun} {levels}. Add them."
-                )
+    matched = {"", *found.filter("matched")["reference_group"]}
+    if strata := sorted(set(lacking["reference_group"]) - matched):
+        return named.error(
+            f"the reference {files} has no rates for the patients of {listing(strata)}. Add them."
+        )
     return named.error(
         f"the reference {files} has no rate for sex {listing(lacking['sex'].unique().sort())} at "
-        f"ages {lacking['age'].min()!s} to {lacking['age'].max()!s}. Extend the reference, or "
+        f"ages {lacking['age'].min()!s} to {lacking['age'].max()!s}. Add them to it, or "
         "leave such time out with include.min_age or age_bands."
     )

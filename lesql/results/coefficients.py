@@ -1,6 +1,7 @@
 """The tables that describe the fits: coefficients, summaries, random effects and tests."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ from lesql.results.fit import Fit, read_fits
 from lesql.stats.pooling import Pooled, likelihood_ratio_test
 from lesql.study.nesting import is_within
 
-Row = dict[str, object]
+Row = dict[str, Any]
 # With a larger standard error, a level's ratio says next to nothing.
 SPARSE_STD_ERROR = 1.5
 
@@ -59,7 +60,8 @@ def model_fits(study: Ref, fits: Ref) -> pl.DataFrame:
 
 
 def model_comparisons(study: Ref, fits: Ref) -> pl.DataFrame:
-    settings, stored, rows = study_of(study), fits.frame(), []
+    settings, stored = study_of(study), fits.frame()
+    rows: list[Row] = []
     for named in analyses_of(settings):
         if named.analysis.compare_to is not None:
             rows += _comparison_rows(named, Named(settings, named.analysis.compare_to), stored)
@@ -75,7 +77,7 @@ def coefficient_rows(named: Named, fit: Fit) -> list[Row]:
             level is not None
             and not level.startswith("spline")
             and row["std_error"] > SPARSE_STD_ERROR
-        ):  # type: ignore[operator]
+        ):
             row["note"] = "sparse: too few deaths for a useful estimate"
     for variable, levels in fit.design.levels.items():
         varies = len(levels) > 1 or any(variable in found for found in fit.boundary)
@@ -95,7 +97,7 @@ def coefficient_rows(named: Named, fit: Fit) -> list[Row]:
     for variable in dict.fromkeys(variable for variable, _ in rows):
         own = {level: row for (name, level), row in rows.items() if name == variable}
         labels = named.analysis.in_order(variable, [level for level in own if level is not None])
-        for place, level in enumerate([None] * (None in own) + labels):
+        for place, level in enumerate([None, *labels] if None in own else labels):
             ordered.append(
                 {"variable": variable, "level": level, "level_order": place, "on_boundary": False}
                 | own[level]
@@ -146,7 +148,9 @@ def _comparison_rows(named: Named, other: Named, stored: pl.DataFrame) -> Iterat
         sizes = [
             [fit.summary[name] for name in ("deaths", "person_years")] for fit in (first, second)
         ]
-        if first.key != second.key or not np.allclose(*np.array(sizes, dtype=float), rtol=1e-7):
+        if first.key != second.key or not np.allclose(
+            np.array(sizes[0]), np.array(sizes[1]), rtol=1e-7
+        ):
             raise named.error(
                 f"it does not cover the same follow-up as '{other.name}', so their likelihoods "
                 "cannot be compared. Give both the same first age band and period."

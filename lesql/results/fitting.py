@@ -187,9 +187,9 @@ def _warnings(named: Named, fit: Fit, order: dict[str, list[str]]) -> Iterator[s
     for levels in fit.boundary:
         subject = f"{group_label(levels)} has" if levels else "there are"
         yield f"{place}, {subject} no {lacking}: the estimate is on the boundary, with no interval."
-    for name, levels in fit.design.levels.items():
+    for name, kept in fit.design.levels.items():
         if {name: order[name][0]} in fit.boundary:
-            yield f"{place}, the baseline of {name} is on the boundary, so it is {levels[0]} instead."
+            yield f"{place}, the baseline of {name} is on the boundary, so it is {kept[0]} instead."
     deaths, count = float(fit.summary["deaths"] or 0), fit.fixed_count
     if deaths < _DEATHS_FOR_EACH_COEFFICIENT * count:
         yield f"{place}, deaths are sparse for {count} coefficients, so its intervals are rough."

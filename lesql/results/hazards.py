@@ -41,14 +41,16 @@ def _curve(named: Named, rows: pl.DataFrame) -> pl.DataFrame:
     pooled = rubin(stack["hazard"], stack["variance"])
     margin = np.exp(pooled.margin / pooled.estimate)
     return named.label(
-        pl.DataFrame({
-            "days_since_start": times / 2,
-            "years_since_start": times / 2 / DAYS_IN_YEAR,
-            "at_risk": stack["at_risk"].mean(axis=0).round(6),
-            "deaths": stack["deaths"].mean(axis=0).round(9),
-            "cumulative_hazard": pooled.estimate,
-            "std_error": pooled.std_error,
-            "ci_lower": pooled.estimate / margin,
-            "ci_upper": pooled.estimate * margin,
-        })
-    )  # fmt: skip
+        pl.DataFrame(
+            {
+                "days_since_start": times / 2,
+                "years_since_start": times / 2 / DAYS_IN_YEAR,
+                "at_risk": stack["at_risk"].mean(axis=0).round(6),
+                "deaths": stack["deaths"].mean(axis=0).round(9),
+                "cumulative_hazard": pooled.estimate,
+                "std_error": pooled.std_error,
+                "ci_lower": pooled.estimate / margin,
+                "ci_upper": pooled.estimate * margin,
+            }
+        )
+    )

@@ -53,9 +53,13 @@ def _fit(named: Named, counts: Ref, strata: Ref) -> Fit | None:
     except LesqlError as error:
         raise named.error(f"for its odds ratios, {error} Or set `odds_ratios: null`.") from None
     return Fit(
-        {}, 0, [], design,
+        {},
+        0,
+        [],
+        design,
         [result.estimate.coefficients.tolist() for result in results] or [[]],
-        [result.estimate.covariance(analysis.model.variance).tolist() for result in results] or [[]],
+        [result.estimate.covariance(analysis.model.variance).tolist() for result in results]
+        or [[]],
         boundary,
         unbounded=unbounded,
-    )  # fmt: skip
+    )

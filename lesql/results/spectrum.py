@@ -6,8 +6,8 @@ import polars as pl
 from lesql.labels import ALL, SEXES
 from lesql.results.aggregates import stacked
 from lesql.results.life.flags import Flag, note
+from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import ModelRates
-from lesql.results.life.setup import Setup, Sources
 from lesql.stats.arrays import column, totals
 from lesql.study import terms
 from lesql.study.schema import Spectrum
@@ -17,7 +17,7 @@ def spectrum_mortality(sources: Sources) -> pl.DataFrame:
     return stacked(
         _regions(setup)
         for setup in sources.setups()
-        if terms.suits_spectrum(setup.named.analysis) and len(setup.patients)
+        if terms.suits_spectrum(setup.named.analysis) and setup.named.study.extract
     )
 
 
@@ -30,15 +30,15 @@ def _regions(setup: Setup) -> pl.DataFrame:
     others = [
         name for name in terms.model_covariates(analysis) if name not in (cd4, region, random)
     ]
-    year = (analysis.spectrum or Spectrum()).year or setup.last_year
-    source = ModelRates(analysis, [fit.without_random_effects() for fit in setup.fits], year)
-    mix = named.cells(
-        setup.sources.cells, [*filter(None, [region]), *others, "age_band", "age"], ["person_years"]
-    )
+    typical = [fit.without_random_effects() for fit in setup.fits]
+    keys = [*filter(None, [region]), *others, "age_band", "age", "year"]
+    mix = named.cells(setup.sources.cells, keys, ["person_years"])
     mix = mix if region else mix.with_columns(region=pl.lit(ALL))
     bands = pl.DataFrame({cd4: analysis.declared_levels(cd4)[1:]})
     frames = []
     for (name,), own in mix.sort("region").group_by("region", maintain_order=True):
+        year = (analysis.spectrum or Spectrum()).year or max(own["year"])
+        source = ModelRates(analysis, typical, year)
         shares = totals(own, ["region", *others], ["person_years"])
         ages = totals(own, ["age", "age_band"], ["person_years"])
         patterns = (

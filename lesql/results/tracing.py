@@ -83,7 +83,7 @@ def fit_tracing(patterns: pl.DataFrame) -> WeibullModel:
     """The published model's terms. A band without deaths is merged with its neighbour."""
     rows = patterns.rename({source: name for name, source in _BANDED.items()})
     usable = rows.drop_nulls().filter(pl.col("days") >= 0, pl.col("months") >= 0)
-    if unusable := rows["patients"].sum() - usable["patients"].sum():
+    if unusable := sum(rows["patients"]) - sum(usable["patients"]):
         raise LesqlError(
             f"{unusable:,} rows of the tracing table lack a sex, age, start, last visit, CD4 count "
             "or outcome date, or have dates out of order. Complete or remove them."

@@ -29,6 +29,7 @@ def warnings(
     fits: Ref,
     expectancies: Ref,
     characteristics: Ref,
+    spectrum: Ref,
 ) -> pl.DataFrame:
     rows: list[dict[str, object]] = [
         {
@@ -40,7 +41,10 @@ def warnings(
         for problem in problems.frame().to_dicts()
     ]
     summaries = {row["analysis"]: row for row in summary.frame().to_dicts()}
-    notes = expectancies.table.select("analysis", "note").value_counts().to_polars()
+    notes = {
+        name: ref.table.select("analysis", "note").value_counts().to_polars()
+        for name, ref in (("life_expectancy", expectancies), ("spectrum_mortality", spectrum))
+    }
     for named in analyses_of(study_of(study)):
         found = [
             *_follow_up(named, summaries.get(named.name)),
@@ -51,7 +55,11 @@ def warnings(
                 for fit in read_fits(fits.frame(), named.name)
                 for text in fit.warnings
             ),
-            *_life_tables(notes.filter(analysis=named.name)),
+            *(
+                row
+                for name, counts in notes.items()
+                for row in _notes(name, counts.filter(analysis=named.name))
+            ),
         ]
         rows += [
             {
@@ -81,8 +89,9 @@ def _follow_up(named: Named, summary: dict | None) -> Found:
         yield (
             "loss_to_follow_up",
             (
-                f"{summary['share_lost']:.0%} of patients are lost to follow-up. Censoring them misses "
-                "unrecorded deaths, which overstates life expectancy. Consider follow_up.lost: weight."
+                f"{summary['share_lost']:.0%} of patients are lost to follow-up. Censoring them "
+                "misses unrecorded deaths, which overstates life expectancy. Consider "
+                "follow_up.lost: weight."
             ),
         )
     elif (
@@ -91,8 +100,8 @@ def _follow_up(named: Named, summary: dict | None) -> Found:
         yield (
             "loss_to_follow_up",
             (
-                "No lost patient is in a programme whose ascertainment is `passive`, so no death was "
-                "imputed. Check the programmes table."
+                "No lost patient is in a programme whose ascertainment is `passive`, so no "
+                "death was imputed. Check the programmes table."
             ),
         )
     if (summary["largest_weight"] or 0) > _LARGEST_WEIGHT:
@@ -104,8 +113,8 @@ def _follow_up(named: Named, summary: dict | None) -> Found:
         yield (
             "clinical_only",
             (
-                "Some patients have no row in cd4_thresholds for their country and start date, and are "
-                "kept whatever their CD4 count. follow_up_summary counts them."
+                "Some patients have no row in cd4_thresholds for their country and start date, "
+                "and are kept whatever their CD4 count. follow_up_summary counts them."
             ),
         )
     if summary["person_years_left_out"]:
@@ -120,8 +129,8 @@ def _follow_up(named: Named, summary: dict | None) -> Found:
         yield (
             "reference",
             (
-                f"{summary['person_years_with_borrowed_reference']:,.1f} person-years lie outside the "
-                "reference's ages or years, and took its last age or nearest year."
+                f"{summary['person_years_with_borrowed_reference']:,.1f} person-years lie "
+                "outside the reference's ages or years, and took its last age or nearest year."
             ),
         )
     if analysis.model.family == "negative_binomial" and analysis.follow_up.is_weighted:
@@ -163,8 +172,9 @@ def _id_coverage(named: Named, patterns: Ref) -> Found:
         yield (
             "id_coverage",
             (
-                f"ID coverage among lost patients runs from {min(coverage):.0%} to {max(coverage):.0%} "
-                "between programmes, which biases their effects. Set follow_up.weight_by_programme: true."
+                f"ID coverage among lost patients runs from {min(coverage):.0%} to "
+                f"{max(coverage):.0%} between programmes, which biases their effects. Set "
+                "follow_up.weight_by_programme: true."
             ),
         )
 
@@ -175,14 +185,14 @@ def _absent_covariates(named: Named, characteristics: pl.DataFrame) -> Found:
         yield "covariate", f"{listing(blank)} is Missing for every patient, so it has no effect."
 
 
-def _life_tables(notes: pl.DataFrame) -> Found:
+def _notes(table: str, notes: pl.DataFrame) -> Found:
     total, counts = notes[:, -1].sum(), dict[str, int]()
     for _, text, count in notes.drop_nulls("note").sort("note").rows():
         for part in text.split(SEPARATOR):
             counts[part] = counts.get(part, 0) + count
     for text, count in counts.items():
-        kind = "no_result" if text.startswith(NO_RESULT) else "life_table"
+        kind = "no_result" if text.startswith(NO_RESULT) else table
         yield (
             kind,
-            f"In {count:,} of the {total:,} rows of life_expectancy, {text}. See its `note`.",
+            f"In {count:,} of the {total:,} rows of {table}, {text}. See its `note`.",
         )

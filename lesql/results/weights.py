@@ -41,10 +41,12 @@ def _weights(named: Named, patterns: Ref) -> pl.DataFrame:
     if rows.is_empty():
         return rows
     rows = rows.select(
-        "weight_pattern", "patients", "with_id",
+        "weight_pattern",
+        "patients",
+        "with_id",
         *(pl.col(stored.get(name, name)).alias(name) for name in variables),
         weight_programme=pl.col("programme") if by_programme else pl.lit(""),
-    )  # fmt: skip
+    )
     keys = ["weight_programme", *variables]
     groups = totals(rows, keys, ["patients", "with_id"]).partition_by("weight_programme")
     if lacking := [group["weight_programme"][0] for group in groups if not group["with_id"].sum()]:

@@ -26,7 +26,7 @@ def export(
     file_format: str | None = None,
     suppress: int = 5,
 ) -> Path:
-    """Write the aggregate tables, hiding counts from 1 to `suppress`. Returns the file or folder."""
+    """Write the aggregate tables, hiding counts from 1 to `suppress`. Returns their path."""
     results, target = open_results(database), Path(output)
     file_format = file_format or _BY_SUFFIX.get(target.suffix.lower(), "csv")
     writers: dict[str, Callable[[Tables, Path], None]] = {

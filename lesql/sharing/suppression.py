@@ -16,9 +16,15 @@ Tables = dict[str, pl.DataFrame]
 # The places of counts that add up, together with their total where the table shows it.
 Sum = Sequence[int]
 _RATES = (
-    "rate", "ci_lower", "ci_upper", "rate_ratio", "rate_difference", "first_year_ratio",
-    "first_year_ratio_ci_lower", "first_year_ratio_ci_upper",
-)  # fmt: skip
+    "rate",
+    "ci_lower",
+    "ci_upper",
+    "rate_ratio",
+    "rate_difference",
+    "first_year_ratio",
+    "first_year_ratio_ci_lower",
+    "first_year_ratio_ci_upper",
+)
 _FLOWS = ("entrants", "deaths", "losses", "transfers", "in_care")
 
 
@@ -43,8 +49,8 @@ def shareable_tables(
 
 def with_complements(values: Array, hidden: Mask, sums: Iterable[Sum]) -> Mask:
     """Hide more, the smallest first and zeros last, until no sum has just one hidden term."""
-    hidden, sums = hidden.copy(), [np.array(places) for places in sums if len(places) > 1]
-    while alone := [places for places in sums if hidden[places].sum() == 1]:
+    hidden, terms = hidden.copy(), [np.array(places) for places in sums if len(places) > 1]
+    while alone := [places for places in terms if hidden[places].sum() == 1]:
         for places in alone:
             shown = places[~hidden[places]]
             if len(shown) == len(places) - 1:
@@ -79,11 +85,22 @@ class _Suppression:
     def apply(self) -> None:
         # Life tables come after the rates, as they are hidden where those are.
         for name in (
-            "exposure_cells", "mortality_rates", "life_tables", "observed_fitted", "model_fits",
-            "cohort_flow", "patient_characteristics", "follow_up_summary", "yearly_counts",
-            "imputed_deaths", "cumulative_hazards", "entrant_life_expectancy", "data_problems",
-            "warnings", "runs",
-        ):  # fmt: skip
+            "exposure_cells",
+            "mortality_rates",
+            "life_tables",
+            "observed_fitted",
+            "model_fits",
+            "cohort_flow",
+            "patient_characteristics",
+            "follow_up_summary",
+            "yearly_counts",
+            "imputed_deaths",
+            "cumulative_hazards",
+            "entrant_life_expectancy",
+            "data_problems",
+            "warnings",
+            "runs",
+        ):
             if name in self.tables:
                 self.tables[name] = getattr(self, name)(self.tables[name])
 

@@ -62,7 +62,8 @@ def _clear(study: Path, extract: Path, text: str) -> None:
     foreign = [f for f in present if not is_ours or (f.parent == extract and f.name not in written)]
     if foreign or (study.exists() and not is_ours):
         raise LesqlError(
-            f"{(foreign or [study])[0]} is not from a simulation, and is kept. Choose an empty folder."
+            f"{(foreign or [study])[0]} is not from a simulation, and is kept. Choose an empty "
+            "folder."
         )
     for file in present:
         file.unlink()

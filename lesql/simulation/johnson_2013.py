@@ -115,26 +115,30 @@ def draw(rng: np.random.Generator, numbers: Index) -> dict[str, pl.DataFrame]:
     tested = start - rng.integers(0, 120, size)
     retested = start + rng.integers(150, 400, size)
     return {
-        "patients": pl.DataFrame({
-            "patient_id": ids,
-            "sex": pick(SEXES, is_female),
-            "birth_date": as_dates(birth),
-            "start_date": as_dates(start),
-            "programme": pick(_PROGRAMMES, programme),
-            "death_date": as_dates(death, is_recorded),
-            "transfer_date": as_dates(transfer, (transfer == end) & (transfer < death)),
-            "has_id": has_id,
-            "registry_death_date": as_dates(death, has_id & (death <= checked)),
-            "registry_checked_date": as_dates(checked, has_id),
-        }),
+        "patients": pl.DataFrame(
+            {
+                "patient_id": ids,
+                "sex": pick(SEXES, is_female),
+                "birth_date": as_dates(birth),
+                "start_date": as_dates(start),
+                "programme": pick(_PROGRAMMES, programme),
+                "death_date": as_dates(death, is_recorded),
+                "transfer_date": as_dates(transfer, (transfer == end) & (transfer < death)),
+                "has_id": has_id,
+                "registry_death_date": as_dates(death, has_id & (death <= checked)),
+                "registry_checked_date": as_dates(checked, has_id),
+            }
+        ),
         "visits": pl.DataFrame({"patient_id": ids.gather(visitor), "visit_date": as_dates(visit)}),
         "cd4_counts": lifetimes.lab_table(
             ids, (has_cd4, tested, cd4), (retested < end, retested, cd4 + rng.gamma(4, 40, size))
         ),
         "viral_loads": lifetimes.lab_table(
-            ids, (rng.random(size) < 0.6, tested, viral_load), (retested < end, retested, rng.uniform(20, 399, size))
+            ids,
+            (rng.random(size) < 0.6, tested, viral_load),
+            (retested < end, retested, rng.uniform(20, 399, size)),
         ),
-    }  # fmt: skip
+    }
 
 
 def fixed_tables() -> dict[str, pl.DataFrame]:
@@ -150,13 +154,12 @@ def true_life_expectancy() -> pl.DataFrame:
     rows = []
     shares = np.divide(_CD4_MIX, sum(_CD4_MIX))
     for (number, sex), age, survived in product(enumerate(SEXES), AGES, (0, 2)):
-        found = np.array([
+        found = np.array(
             [
-                lifetimes.complete_expectancy(lambda at, since, rates=rates: rates[min(int(since), 3)][at], age, survived)  # type: ignore[misc]
-                for rates in of_band
+                [_expectancy(rates, age, survived) for rates in of_band]
+                for of_band in _rates()[number].tolist()
             ]
-            for of_band in _rates()[number].tolist()
-        ])  # fmt: skip
+        )
         found = np.vstack([found, shares @ found])
         found = np.column_stack([found, found.mean(axis=1)])
         labels = product([*_BANDS, ALL], [*_PROGRAMMES, ALL])
@@ -168,4 +171,10 @@ def true_life_expectancy() -> pl.DataFrame:
         rows,
         ["sex", "cd4_band", "programme", "age", "years_since_start", "life_expectancy"],
         orient="row",
+    )
+
+
+def _expectancy(rates: list[list[float]], age: int, survived: int) -> float:
+    return lifetimes.complete_expectancy(
+        lambda at, since: rates[min(int(since), 3)][at], age, survived
     )

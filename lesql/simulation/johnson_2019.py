@@ -75,16 +75,18 @@ def draw(rng: np.random.Generator, numbers: Index) -> dict[str, pl.DataFrame]:
     is_lost = is_passive & (drop_out < death) & (drop_out <= _CLOSURE - 182)
     died_in_care = ~is_lost & (death <= _CLOSURE)
     last_visit = np.where(is_lost, drop_out, np.minimum(death, _CLOSURE))
-    patients = pl.DataFrame({
-        "patient_id": lifetimes.as_ids(numbers),
-        "sex": pick(SEXES, is_female),
-        "birth_date": as_dates(birth),
-        "start_date": as_dates(start),
-        "programme": sites["programme"],
-        "baseline_cd4": within_bands(rng, _CD4_EDGES, band).astype(int),
-        "last_visit_date": as_dates(last_visit),
-        "death_date": as_dates(death, died_in_care),
-    })  # fmt: skip
+    patients = pl.DataFrame(
+        {
+            "patient_id": lifetimes.as_ids(numbers),
+            "sex": pick(SEXES, is_female),
+            "birth_date": as_dates(birth),
+            "start_date": as_dates(start),
+            "programme": sites["programme"],
+            "baseline_cd4": within_bands(rng, _CD4_EDGES, band).astype(int),
+            "last_visit_date": as_dates(last_visit),
+            "death_date": as_dates(death, died_in_care),
+        }
+    )
     predictors = patients.select(
         "sex",
         cd4="baseline_cd4",

@@ -62,9 +62,13 @@ def death_days(
         time = now[alive] + 1e-6
         age, year = (time - birth[alive]) // YEAR, time // YEAR
         duration = (time - start[alive]) // (YEAR / 2) / 2
-        change = np.minimum.reduce([
-            birth[alive] + (age + 1) * YEAR, start[alive] + (duration + 0.5) * YEAR, (year + 1) * YEAR
-        ])  # fmt: skip
+        change = np.minimum.reduce(
+            [
+                birth[alive] + (age + 1) * YEAR,
+                start[alive] + (duration + 0.5) * YEAR,
+                (year + 1) * YEAR,
+            ]
+        )
         rate = hazard(alive, age.astype(np.intp), duration, 1970 + year.astype(np.intp)) / YEAR
         end = now[alive] + left[alive] / rate
         dies = end <= change
@@ -91,7 +95,7 @@ def visit_days(
     return patient[kept], days[kept]
 
 
-def lab_table(ids: pl.Series, *tests: tuple[Mask, Array, Array]) -> pl.DataFrame:
+def lab_table(ids: pl.Series, *tests: tuple[Mask, np.ndarray, Array]) -> pl.DataFrame:
     """Each test is who has it, on which day, and its value."""
     return pl.concat(
         pl.DataFrame(

@@ -74,16 +74,18 @@ def draw(rng: np.random.Generator, numbers: Index) -> dict[str, pl.DataFrame]:
     visitors = np.concatenate([everyone, everyone, visitor[is_case[visitor]]])
     days = np.concatenate([start, start + 1, visit[is_case[visitor]]])
     return {
-        "patients": pl.DataFrame({
-            "patient_id": ids,
-            "sex": pick(SEXES, rng.random(size) < 0.2),
-            "birth_date": as_dates(birth),
-            "death_date": as_dates(death, death == end),
-            "eligibility_end_date": as_dates(moved, (moved == end) & (rng.random(size) < 0.7)),
-            "income": pick(("low", "middle", "high"), choose(rng, (3, 5, 2), size)),
-        }),
+        "patients": pl.DataFrame(
+            {
+                "patient_id": ids,
+                "sex": pick(SEXES, rng.random(size) < 0.2),
+                "birth_date": as_dates(birth),
+                "death_date": as_dates(death, death == end),
+                "eligibility_end_date": as_dates(moved, (moved == end) & (rng.random(size) < 0.7)),
+                "income": pick(("low", "middle", "high"), choose(rng, (3, 5, 2), size)),
+            }
+        ),
         "visits": pl.DataFrame({"patient_id": ids.gather(visitors), "visit_date": as_dates(days)}),
-    }  # fmt: skip
+    }
 
 
 def fixed_tables() -> dict[str, pl.DataFrame]:

@@ -40,7 +40,7 @@ _RATIOS = {
     "suppressed": {"suppressed": 1, "unsuppressed": 1.42, MISSING: 1.8},
     "prior_aids": {"none": 1, "prior": 1.68},
 }
-# The mix and the countries are made up. Each country has a share and a multiple of one Gompertz curve.
+# The mix and the countries are made up. A country has a share and a multiple of a Gompertz curve.
 _MIX = {
     "sex": (3, 1),
     "route": (9, 3, 6, 2),
@@ -79,24 +79,35 @@ def draw(rng: np.random.Generator, numbers: Index) -> dict[str, pl.DataFrame]:
     cd4 = within_bands(rng, _CD4_EDGES, np.minimum(cd4_band, 5))
     viral_load = np.where(suppression == 0, 20, 10 ** rng.uniform(2, 5, size))
     return {
-        "patients": pl.DataFrame({
-            "patient_id": ids,
-            "sex": pick(SEXES, levels["sex"]),
-            "birth_date": as_dates(birth),
-            "start_date": as_dates(start),
-            "country": pick(list(_COUNTRIES), choose(rng, [share for share, _ in _COUNTRIES.values()], size)),
-            "route": pick(list(_RATIOS["route"]), levels["route"]).replace(MISSING, None),
-            "aids_date": as_dates(np.floor(rng.uniform(start - 30, np.minimum(landmark, end))), levels["prior_aids"] == 1),
-            "last_visit_date": as_dates(end),
-            "death_date": as_dates(death, death == end),
-        }),
+        "patients": pl.DataFrame(
+            {
+                "patient_id": ids,
+                "sex": pick(SEXES, levels["sex"]),
+                "birth_date": as_dates(birth),
+                "start_date": as_dates(start),
+                "country": pick(
+                    list(_COUNTRIES), choose(rng, [share for share, _ in _COUNTRIES.values()], size)
+                ),
+                "route": pick(list(_RATIOS["route"]), levels["route"]).replace(MISSING, None),
+                "aids_date": as_dates(
+                    np.floor(rng.uniform(start - 30, np.minimum(landmark, end))),
+                    levels["prior_aids"] == 1,
+                ),
+                "last_visit_date": as_dates(end),
+                "death_date": as_dates(death, death == end),
+            }
+        ),
         "cd4_counts": lifetimes.lab_table(
-            ids, (start > 0, start, rng.uniform(10, 500, size)), (reached & (cd4_band < 6), tested, cd4)
+            ids,
+            (start > 0, start, rng.uniform(10, 500, size)),
+            (reached & (cd4_band < 6), tested, cd4),
         ),
         "viral_loads": lifetimes.lab_table(
-            ids, (start > 0, start, 10 ** rng.uniform(3, 6, size)), (reached & (suppression < 2), tested, viral_load)
+            ids,
+            (start > 0, start, 10 ** rng.uniform(3, 6, size)),
+            (reached & (suppression < 2), tested, viral_load),
         ),
-    }  # fmt: skip
+    }
 
 
 def fixed_tables() -> dict[str, pl.DataFrame]:
@@ -122,16 +133,16 @@ def study_files() -> dict[str, pl.DataFrame]:
             (*pattern, age, lifetimes.chiang_expectancy(_EDGES[at:], adjusted[at:]))
             for at, age in ((0, 20), (4, 40))
         ]
-    ratios = [("intercept", None, _CONSTANT)]
+    ratios: list[tuple[str, str | None, float]] = [("intercept", None, _CONSTANT)]
     ratios += [
         ("age_band", level, rate / _CONSTANT)
         for level, rate in zip(band_labels(_EDGES), _BY_AGE, strict=True)
-    ]  # type: ignore[misc]
+    ]
     ratios += [
         (name, level, float(ratio))
         for name, found in _RATIOS.items()
         for level, ratio in found.items()
-    ]  # type: ignore[misc]
+    ]
     return {
         "reference": pl.DataFrame(reference, ["country", "sex", "age", "rate"], orient="row"),
         "true_coefficients": pl.DataFrame(ratios, ["variable", "level", "ratio"], orient="row"),

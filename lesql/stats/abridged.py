@@ -54,7 +54,7 @@ def band_rates(edges: Sequence[int], single: Array) -> Array:
 
 
 def gompertz(edges: Sequence[int], rates: Array, fit_from_age: int, from_age: int) -> Array:
-    """Rates on a least-squares line through the logs of those with deaths, at the bands' middles."""
+    """Rates on a least-squares line through the logs of those with deaths, at mid-band."""
     lower = np.array(edges, dtype=float)
     width = np.diff(lower, append=2 * lower[-1] - lower[-2])
     shape = (-1,) + (1,) * (rates.ndim - 1)

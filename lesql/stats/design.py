@@ -33,7 +33,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Design:
-    """Each column is a product of parts; the intercept has none. Baselines come first in `levels`."""
+    """A column is a product of parts; the intercept has none. `levels` begin with baselines."""
 
     columns: list[tuple[Part, ...]]
     levels: dict[str, list[str]]
@@ -138,7 +138,7 @@ def require_full_rank(design: Design, matrix: Array) -> None:
     lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
     values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
     # A square matrix with the same products between its columns, which is quick to factor.
-    triangle = np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T, mode="r")
+    triangle = np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T).R
     dependent = next(iter(np.flatnonzero(np.abs(np.diag(triangle)) < 2e-6)), None)
     if dependent is None:
         return

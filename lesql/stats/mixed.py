@@ -30,7 +30,9 @@ class _Groups:
         self.sd = sd = parameters[-1]
         self.mean = cells.person_years * np.exp(matrix @ parameters[:-1])
         deaths = np.bincount(groups, cells.deaths, count)
-        self.slopes = np.column_stack([np.bincount(groups, self.mean * x, count) for x in matrix.T])
+        self.slopes: Array = np.column_stack(
+            [np.bincount(groups, self.mean * x, count) for x in matrix.T]
+        )
         expected = self.slopes[:, 0]
         mode = np.zeros(count)
         for _ in range(100):
@@ -100,7 +102,7 @@ def fit_mixed(matrix: Array, cells: Cells, groups: NDArray[np.intp], count: int)
         own = np.append(np.zeros(size), variances + variances**2 * added)
         return moves @ covariance[:-1, :-1] @ moves.T + np.diag(own)
 
-    weights_add = np.bincount(groups, cells.squared_weights - cells.deaths, count)
+    weights_add = np.bincount(groups, cells.squared_weights - cells.deaths, count).astype(float)
     estimate = Estimate(
         np.append(found.coefficients[:-1], at.sd * at.mode),
         joint(found.model_covariance, np.zeros(count)),

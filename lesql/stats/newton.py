@@ -47,7 +47,7 @@ def maximise(
         for _ in range(_MOST_STEPS):
             step = _inverse(basis.T @ information @ basis) @ (basis.T @ gradient)
             gain = float(gradient @ basis @ step)
-            step = basis @ step * min(1, _LONGEST_STEP / max(np.linalg.norm(step), 1e-300))
+            step = basis @ step * min(1, _LONGEST_STEP / max(float(np.linalg.norm(step)), 1e-300))
             for halving in range(30):
                 trial = point + step / 2**halving
                 found = likelihood(trial)

@@ -11,7 +11,7 @@ from lesql.stats.newton import Derivatives, Estimate, maximise, weighted_gram, w
 
 @dataclass(frozen=True)
 class Cells:
-    """`reference` is zero for a plain Poisson model. Without weights, `squared_weights` is `deaths`."""
+    """`reference` is zero in a plain Poisson model. Unweighted, `squared_weights` is `deaths`."""
 
     deaths: Array
     person_years: Array

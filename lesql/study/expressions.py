@@ -160,7 +160,8 @@ def _comments(study: Study) -> str:
     comments = {}
     for name in study.covariates:
         comments[name] = (
-            f"A covariate of the study. {ALL} where the row pools over it or its analysis does not use it."
+            f"A covariate of the study. {ALL} where the row pools over it or its analysis does "
+            "not use it."
         )
         comments[f"{name}_order"] = "Sort key for the covariate of this name."
     return "".join(

@@ -45,7 +45,7 @@ def _factor_within(factor: Factor, small: Analysis, other: Factor, large: Analys
         return (
             small.column_of(name) == large.column_of(name)
             and (fine.groups, fine.other) in ((None, None), (coarse.groups, coarse.other))
-            and (not fine.breaks or set(coarse.breaks or [None]) <= set(fine.breaks))
+            and (not fine.breaks or set() < set(coarse.breaks or ()) <= set(fine.breaks))
         )
     key = {"duration": "durations", "age_band": "age_bands", "period": "periods"}.get(name)
     return key is None or set(getattr(small, key)) <= set(getattr(large, key))

@@ -15,11 +15,11 @@ from lesql.study.schema import Analysis, LifeTable, Study
 
 # Names that formulas and intermediate frames use, beside the columns of the output tables.
 _WORKING_NAMES = {
-    "intercept", "period", "stratum", "cohort_id", "reference_group", "entrants", "half_days",
-    "entering", "records", "with_id", "age_at_start",
-    "exclusion_reason", "imputed_deaths", "is_left_out", "is_reference_borrowed",
-    "months_to_last_visit", "weight_programme", "weight_pattern", "patients", "pull", "squared", "joining",
- "expected_deaths", "effective_deaths", "given_rate", "given_rates", "given_reference", "row", "is_suppressed",
+    "age_at_start", "cohort_id", "effective_deaths", "entering", "entrants", "exclusion_reason",
+    "expected_deaths", "given_rate", "given_rates", "given_reference", "half_days",
+    "imputed_deaths", "intercept", "is_suppressed", "joining", "months_to_last_visit", "patients",
+    "period", "pull", "records", "reference_group", "row", "squared", "stratum", "weight_pattern",
+    "weight_programme", "with_id",
 }  # fmt: skip
 
 
@@ -116,9 +116,11 @@ def _follow_up_problems(analysis: Analysis) -> Iterator[str]:
     if follow_up.is_weighted:
         categories = ["sex", *analysis.covariates]
         yield from _term_problems(
-            "follow_up.weight_formula", terms.weight_terms(analysis), categories,
+            "follow_up.weight_formula",
+            terms.weight_terms(analysis),
+            categories,
             terms.WEIGHT_NUMERIC,
-        )  # fmt: skip
+        )
 
 
 def _term_problems(

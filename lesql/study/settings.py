@@ -29,7 +29,7 @@ def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
         number: [study.analyses[name] for name in numbers if numbers[name] == number]
         for number in cohorts
     }
-    tables = {
+    tables: dict[str, list[dict[str, object]]] = {
         "analyses": [
             {
                 "analysis": name,

@@ -1,3 +1,11 @@
+with patients as (
+    select
+        packed.*,
+        {{ pattern_columns() }}
+    from {{ ref('lesql', 'packed_patients') }} as packed
+    inner join {{ ref('lesql', 'patient_patterns') }} as labels on packed.pattern = labels.pattern
+)
+
 select
     *,
     cast({{ whole_years(ticks('start_date') ~ ' - birth_tick') }} as integer) as age_at_start,
@@ -5,5 +13,4 @@ select
     case
         when has_weight then {{ whole_months('start_date', 'lost_date') }}
     end as months_to_last_visit
-from {{ ref('lesql', 'packed_patients') }}
-inner join {{ ref('lesql', 'patient_patterns') }} using (pattern)
+from patients

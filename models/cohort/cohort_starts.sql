@@ -17,7 +17,11 @@ started as (
         case
             when cohorts.case_visits is null then records.recorded_start_date
             else case_starts.start_date
-        end as start_date
+        end as start_date,
+        case
+            when records.recorded_age = floor(records.recorded_age) then records.recorded_age + 0.5
+            else records.recorded_age
+        end as exact_age
     from records
     cross join cohorts
     left join case_starts
@@ -36,6 +40,6 @@ select
         when recorded_age between 0 and 130
             then
                 {{ ticks('coalesce(recorded_start_date, start_date)') }}
-                - {{ years_as_ticks('(recorded_age + case when recorded_age = floor(recorded_age) then 0.5 else 0 end)') }}
+                - {{ years_as_ticks('exact_age') }}
     end as birth_tick
 from started

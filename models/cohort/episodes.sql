@@ -53,21 +53,22 @@ windowed as (
 ),
 
 -- Time-varying weights cut a lost patient's follow-up in two at the last visit.
+part_numbers as (
+    select 1 as part
+    union distinct
+    select 2 as part from cohorts
+    where lost_rule = 'weight_time_varying'
+),
+
 cut as (
     select
         windowed.*,
-        parts.part,
+        part_numbers.part,
         windowed.weighted_from_date > windowed.entry_date as has_time_in_care,
         windowed.weighted_from_date < windowed.exit_date
         or windowed.exit_reason = 'died' as has_time_lost
     from windowed
-    cross join (
-        select 1 as part
-        union all
-        select 2 as part from cohorts
-        group by all
-        having bool_or(lost_rule = 'weight_time_varying')
-    ) as parts
+    cross join part_numbers
 ),
 
 parts as (

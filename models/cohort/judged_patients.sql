@@ -123,7 +123,7 @@ flagged as (
         greatest(start_date, enrolment_date, patient_landmark_date) as first_entry_date,
         case when lost then last_visit_date end as lost_date,
         lost and is_weighted as has_weight,
-        lost and lost_rule = 'impute' and ascertainment is not distinct from 'passive'
+        lost and lost_rule = 'impute' and coalesce(ascertainment, '') = 'passive'
             as has_imputed_outcome,
         clinical_only is not null and cd4_threshold is null as lacks_threshold
     from judged

@@ -41,7 +41,8 @@ select
         {% for test in ['cd4', 'viral_load'] %}
             -- The closest test wins, then the earlier, then the lower.
             min_by(
-                value, (4 * abs({{ moment }}_days) + sign({{ moment }}_days)) * 1e10 + least(value, 1e9)
+                value,
+                (4 * abs({{ moment }}_days) + sign({{ moment }}_days)) * 1e10 + least(value, 1e9)
             ) filter (
                 where test = '{{ test }}' and {{ moment }}_days between -182 and days_after
             ) as {{ moment }}_{{ test }},

@@ -11,7 +11,8 @@ timed as (
         last_visit_date,
         death_date,
         coalesce(
-            {{ whole_years(ticks('start_date') ~ ' - ' ~ ticks('birth_date')) }}, floor(age_at_start)
+            {{ whole_years(ticks('start_date') ~ ' - ' ~ ticks('birth_date')) }},
+            floor(age_at_start)
         ) as age_at_start,
         {{ days_between('last_visit_date', 'coalesce(death_date, last_alive_date)') }} as days
     from tracing

@@ -46,6 +46,10 @@ beyond as (
     group by all
 ),
 
+sides as (
+    select {{ each_integer(0, 1) }} as side
+),
+
 -- Exposure in a band is that beyond its lower edge, less that beyond the next band's.
 net as (
     select
@@ -64,7 +68,7 @@ net as (
         {% endfor %}
         beyond.calendar_year
     from beyond
-    cross join (select {{ each_integer(0, 1) }} as side) as sides
+    cross join sides
     where beyond.band >= sides.side
     group by all
 ),
@@ -93,7 +97,12 @@ years as (
         {% endfor %}
         spans.calendar_year - spans.birth_year as age_after_birthday
     from spans
-    left join net using (stratum, band, birth_year, calendar_year)
+    left join net
+        on
+            spans.stratum = net.stratum
+            and spans.band = net.band
+            and spans.birth_year = net.birth_year
+            and spans.calendar_year = net.calendar_year
     window to_date as (
         partition by spans.stratum, spans.band, spans.birth_year
         order by spans.calendar_year rows unbounded preceding

@@ -62,6 +62,13 @@ changes as (
         *,
         {{ each_integer(0, 1) }} as side
     from pieces
+),
+
+marked as (
+    select
+        *,
+        side = 1 and died and until_tick = exit_tick as is_death
+    from changes
 )
 
 select
@@ -72,13 +79,8 @@ select
         'case when side = 0 then from_tick else until_tick end - start_tick', half_day
     ) }} as integer) as half_days,
     cast(sum((1 - 2 * side) * cast(weight as decimal(28, 9))) as double) as entering,
-    {% for name, weight in [
-        ('deaths', 'weight'),
-        ('squared_weight_deaths', squared('weight')),
-    ] %}
-        cast(sum(
-            case when side = 1 and died and until_tick = exit_tick then {{ weight }} else 0 end
-        ) as double) as {{ name }}{{ ',' if not loop.last }}
-    {% endfor %}
-from changes
+    cast(sum(case when is_death then weight else 0 end) as double) as deaths,
+    cast(sum(case when is_death then {{ squared('weight') }} else 0 end) as double)
+        as squared_weight_deaths
+from marked
 group by all

@@ -19,7 +19,8 @@ select
     entry_tick,
     -- A death on the day of entry counts, with half a day of exposure.
     case
-        when died and episode = 1 and exit_date = entry_date then entry_tick + {{ divide(day_ticks(), 2) }}
+        when died and episode = 1 and exit_date = entry_date
+            then entry_tick + {{ divide(day_ticks(), 2) }}
         else {{ ticks('exit_date') }}
     end as exit_tick
 from episodes

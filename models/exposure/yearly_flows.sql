@@ -1,3 +1,5 @@
+{% set exits = {'deaths': 'died', 'losses': 'lost', 'transfers': 'transferred'} %}
+
 with analyses as (
     select * from {{ setting('analyses') }}
     where counts_years
@@ -7,7 +9,7 @@ episodes as (
     select
         analyses.analysis,
         episodes.*,
-        -- Births are held as ticks, where the civil year begins up to a day apart.
+        -- Back from ticks to a date, as birth cohorts are civil years.
         cast(
             year(
                 date '1970-01-01' + cast(
@@ -41,7 +43,7 @@ events as (
         end as event_year,
         max(year(exit_date)) as last_year,
         count(*) filter (where side = 0 and is_entrant) as entrants,
-        {% for name, reason in [('deaths', 'died'), ('losses', 'lost'), ('transfers', 'transferred')] %}
+        {% for name, reason in exits.items() %}
             sum(case when side = 1 and exit_reason = '{{ reason }}' then weight else 0 end)
                 as {{ name }},
         {% endfor %}
@@ -106,7 +108,8 @@ totals as (
         {% endfor %}
         cohort_from
     from running
-    group by grouping sets ((analysis, event_year, cohort_from), (analysis, event_year))
+    group by rollup(analysis, event_year, cohort_from)
+    having event_year is not null
 )
 
 select

@@ -72,6 +72,7 @@ suspects as materialized (
         '{{ column }}' as column_name,
         {{ invalidates | lower }} as invalidates,
         patient_row,
+        outcome_row,
         patient_id
     from suspects
     where {{ condition }}

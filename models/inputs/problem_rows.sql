@@ -6,15 +6,24 @@ input_columns as (
     select * from {{ setting('input_columns') }}
 ),
 
+patient_problems as (
+    select
+        *,
+        -- In the exchange layout these come from a file of their own.
+        outcome_row is not null
+        and column_name in ('death_date', 'transfer_date', 'last_visit_date') as is_outcome
+    from {{ ref('lesql', 'patient_problems') }}
+),
+
 checked as (
     select
         check_name,
-        'patients' as table_name,
+        case when is_outcome then 'tblltfu' else 'patients' end as table_name,
         column_name,
-        patient_row as table_row,
+        case when is_outcome then cast(outcome_row as bigint) else patient_row end as table_row,
         patient_id,
         invalidates
-    from {{ ref('lesql', 'patient_problems') }}
+    from patient_problems
     union all
     select
         check_name,

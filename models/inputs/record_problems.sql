@@ -103,11 +103,26 @@ linked as not materialized (
     where table_name = 'registry' and record_key is not null
 ),
 
+orphans as materialized (
+    select
+        linked.*,
+        ltrim(lower(linked.patient_id), '0') as bare_id
+    from linked
+    anti join patients on linked.patient_id = patients.patient_id
+),
+
+lookalikes as (
+    select distinct ltrim(lower(patient_id), '0') as bare_id
+    from patients
+    where ltrim(lower(patient_id), '0') in (select orphans.bare_id from orphans)
+),
+
 -- Grouping by a hash keeps hundreds of millions of visits small. These are only reported, so a
 -- rare collision does no harm.
 repeated_events as (
-    select max(table_row * 4 + list_position(['visits', 'cd4_counts', 'viral_loads'], table_name))
-        as place
+    select
+        max(table_row * 4 + list_position(['visits', 'cd4_counts', 'viral_loads'], table_name))
+            as place
     from events
     where patient_id is not null and event_date is not null
     group by hash(table_name, patient_id, event_date, measured)
@@ -132,13 +147,14 @@ from faulty_events
 where check_name is not null
 union all
 select
-    'orphan' as check_name,
-    linked.table_name,
+    case when lookalikes.bare_id is null then 'orphan' else 'id_written_differently' end
+        as check_name,
+    orphans.table_name,
     'patient_id' as column_name,
-    linked.table_row,
-    linked.patient_id
-from linked
-anti join patients on linked.patient_id = patients.patient_id
+    orphans.table_row,
+    orphans.patient_id
+from orphans
+left join lookalikes on orphans.bare_id = lookalikes.bare_id
 union all
 select
     'duplicate_record' as check_name,

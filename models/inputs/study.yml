@@ -8,7 +8,7 @@ models:
     columns:
       - name: run_id
         data_type: varchar
-        description: A random ID for the run.
+        description: dbt's ID for the run.
       - name: started_at
         data_type: timestamp
         description: When the run began, in UTC.
@@ -30,3 +30,6 @@ models:
       - name: input_columns
         data_type: varchar
         description: The header and number of values of each column read, as JSON.
+      - name: unmet
+        data_type: varchar
+        description: What the analyses need and the extract lacks, as JSON.

@@ -28,4 +28,4 @@ select
     checks.advice
 from counted
 left join checks on counted.check_name = checks.check_name
-order by counted.file, counted.check_name, counted.column_name
+order by checks.priority, counted.file, counted.column_name

@@ -1,6 +1,6 @@
 from lesql.python_models import Dbt, Frame, Session
 from lesql.results.life.expectancy import entrant_life_expectancy
-from lesql.results.life.setup import Sources
+from lesql.results.life.preparation import Sources
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

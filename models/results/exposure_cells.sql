@@ -21,6 +21,6 @@ select
         when min(reference_rate) = max(reference_rate) then min(reference_rate)
         else sum(person_years * reference_rate) / sum(person_years)
     end as reference_rate
-    {{ study_sql('level_orders') }}
+{{ study_sql('level_orders') }}
 from cells
 group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, duration, year

@@ -12,7 +12,9 @@ imputations as (
 
 patients as (
     select
-        {% for name in ['patients', 'lost', 'lost_with_id', 'imputed_outcomes', 'without_threshold'] %}
+        {% for name in [
+            'patients', 'lost', 'lost_with_id', 'imputed_outcomes', 'without_threshold',
+        ] %}
             cast(sum({{ name }}) as bigint) as {{ name }},
         {% endfor %}
         cohort_id

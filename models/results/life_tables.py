@@ -1,5 +1,5 @@
 from lesql.python_models import Dbt, Frame, Session
-from lesql.results.life.setup import Sources
+from lesql.results.life.preparation import Sources
 from lesql.results.life.tables import life_tables
 
 

@@ -15,7 +15,15 @@ with missing as (
 
 select
     study.run_id,
-    true as finished,
+    {% if 'model.lesql.study' in selected_resources %}
+        -- dbt lets go of the file between models, so another run could have come in.
+        case
+            when study.run_id = '{{ invocation_id }}' then true
+            else error('another run wrote to this database meanwhile. Run one at a time.')
+        end as finished,
+    {% else %}
+        true as finished,
+    {% endif %}
     case when missing.results > 0 then 'results_missing' else 'complete' end as status,
     study.started_at,
     date_trunc('second', timezone('UTC', current_timestamp)) as finished_at,

@@ -8,7 +8,7 @@ models:
             columns: [run_id]
     columns:
       - name: run_id
-        description: A random ID for the run.
+        description: dbt's ID for the run.
       - name: finished
         description: True once every table is built.
       - name: status

@@ -11,4 +11,5 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.ref("lesql", "fitted_models"),
         dbt.ref("lesql", "life_expectancy"),
         dbt.ref("lesql", "patient_characteristics"),
+        dbt.ref("lesql", "spectrum_mortality"),
     )

@@ -30,7 +30,10 @@ def database(tmp_path, example):
 
 @contextmanager
 def held_open(database, *, read_only):
-    script = f"import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only={read_only}); print(flush=True); input()"
+    script = (
+        f"import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only={read_only}); "
+        "print(flush=True); input()"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", script, database], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:
@@ -88,9 +91,14 @@ def test_a_full_disk_changes_nothing(tmp_path, database, room):
     limit = int(len(before) * room)
     study = lesql.simulate(tmp_path / "larger", 60_000)
     run = command(
-        "lesql", "run", study, "--database", database, cwd=tmp_path,
+        "lesql",
+        "run",
+        study,
+        "--database",
+        database,
+        cwd=tmp_path,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
-    )  # fmt: skip
+    )
     assert run.returncode == 1
     assert "File too large" in run.stderr or "the disk is full" in run.stderr
     assert database.read_bytes() == before

@@ -29,9 +29,10 @@ from episodes
 left join cells on episodes.analysis = cells.analysis
 left join summary on episodes.analysis = summary.analysis
 where
+    false
     {% for name in ['person_years', 'deaths'] %}
-        abs(
+        or abs(
             episodes.{{ name }} - coalesce(cells.{{ name }}, 0)
             - coalesce(summary.{{ name }}_left_out, 0)
-        ) > 1e-6 + 1e-9 * episodes.{{ name }} {{ 'or' if not loop.last }}
+        ) > 1e-6 + 1e-9 * episodes.{{ name }}
     {% endfor %}

@@ -97,8 +97,9 @@ def test_sqlalchemy_reads_it(example):
 )
 def test_duckdb_1_1_opens_the_results_and_the_export(tmp_path, example):
     script = (
-        "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); print(duckdb.__version__)\n"
-        "for name in sys.argv[2:]: print(len(c.sql('from ' + name).fetchall()))"
+        "import duckdb, sys; c = duckdb.connect(sys.argv[1], read_only=True); "
+        "print(duckdb.__version__)\nfor name in sys.argv[2:]: print(len(c.sql('from ' + "
+        "name).fetchall()))"
     )
     exported = lesql.export(example.database, tmp_path / "shared.duckdb")
     for database, more in ((example.database, ["eligibility", "follow_up"]), (exported, [])):

@@ -5,10 +5,17 @@ import pytest
 from support import run_study
 
 DEFAULTS = {
-    "sex": "male", "birth_date": "1970-01-01", "start_date": "2005-01-01", "programme": "A",
-    "last_visit_date": "2010-12-01", "baseline_cd4": "100", "has_id": "true",
-    "registry_checked_date": "2011-03-01", "Study Site": "colon", "stage": "2",
-}  # fmt: skip
+    "sex": "male",
+    "birth_date": "1970-01-01",
+    "start_date": "2005-01-01",
+    "programme": "A",
+    "last_visit_date": "2010-12-01",
+    "baseline_cd4": "100",
+    "has_id": "true",
+    "registry_checked_date": "2011-03-01",
+    "Study Site": "colon",
+    "stage": "2",
+}
 LOST = {"last_visit_date": "2007-01-01"}
 PATIENTS = {
     "in_care": {},

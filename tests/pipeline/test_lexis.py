@@ -35,18 +35,24 @@ def generated_patients(count=400):
         start = date(2002, 1, 1) + days(3000)
         last_visit, end = start + days(3500), rng.choice(["died", "transferred", "lost", "none"])
         has_id = bool(rng.random() < 0.7)
-        rows.append({
-            "patient_id": f"p{number}",
-            "sex": str(rng.choice(["male", "female"])),
-            "birth_date": start - timedelta(1461 * int(rng.integers(5, 14))) - days(1461),
-            "start_date": start,
-            "enrolment_date": start + days(900) if rng.random() < 0.3 else None,
-            "last_visit_date": last_visit,
-            "death_date": last_visit + days(90) * (rng.random() < 0.2) if end == "died" else None,
-            "transfer_date": last_visit if end == "transferred" else None,
-            "has_id": has_id,
-            "registry_death_date": last_visit + days(400) / 8 if end == "lost" and has_id else None,
-        })  # fmt: skip
+        rows.append(
+            {
+                "patient_id": f"p{number}",
+                "sex": str(rng.choice(["male", "female"])),
+                "birth_date": start - timedelta(1461 * int(rng.integers(5, 14))) - days(1461),
+                "start_date": start,
+                "enrolment_date": start + days(900) if rng.random() < 0.3 else None,
+                "last_visit_date": last_visit,
+                "death_date": last_visit + days(90) * (rng.random() < 0.2)
+                if end == "died"
+                else None,
+                "transfer_date": last_visit if end == "transferred" else None,
+                "has_id": has_id,
+                "registry_death_date": last_visit + days(400) / 8
+                if end == "lost" and has_id
+                else None,
+            }
+        )
     return pl.DataFrame(rows, infer_schema_length=None)
 
 
@@ -150,7 +156,10 @@ def coefficients(results, analysis, table="coefficients"):
 
 def test_a_poisson_model_with_a_spline_and_an_interaction_equals_statsmodels(results):
     cells = results.frame("exposure_cells").filter(analysis="poisson").to_pandas()
-    bend = "I((np.maximum(age - 25, 0)**3 - 2 * np.maximum(age - 40, 0)**3 + np.maximum(age - 55, 0)**3) / 900)"
+    bend = (
+        "I((np.maximum(age - 25, 0)**3 - 2 * np.maximum(age - 40, 0)**3 + np.maximum(age - 55, "
+        "0)**3) / 900)"
+    )
     formula = f"deaths ~ I(1 * (sex == 'female')) * duration + age + {bend} + year"
     theirs = sm.GLM.from_formula(
         formula, cells, family=sm.families.Poisson(), exposure=cells.person_years
@@ -218,8 +227,10 @@ def test_yearly_counts_follow_the_patients(results):
     in_care = followed.filter(pl.col("entry_date") <= end, pl.col("exit_date") > end)
     deaths = followed.filter("died", pl.col("exit_date").dt.year() == 2008)
     assert counts.filter("is_total").select("in_care", "deaths", "crude_mortality").row(0) == (
-        len(in_care), len(deaths), len(deaths) / len(in_care),
-    )  # fmt: skip
+        len(in_care),
+        len(deaths),
+        len(deaths) / len(in_care),
+    )
     born = in_care.join(PATIENTS, on="patient_id").filter(
         pl.col("birth_date").dt.year().is_between(1965, 1969)
     )

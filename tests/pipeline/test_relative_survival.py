@@ -148,7 +148,9 @@ def test_a_mistyped_visit_moves_no_closure_date(tmp_path, example):
     slips = pl.DataFrame(
         {"patient_id": ["S00000001", "S00000002"], "visit_date": ["2013-01-01", "2099-01-01"]}
     )
-    tables["visits"] = tables["visits"].vstack(slips.with_columns(pl.col("visit_date").str.to_date()))
+    tables["visits"] = tables["visits"].vstack(
+        slips.with_columns(pl.col("visit_date").str.to_date())
+    )
     results = run_study(tmp_path, tables, reference=BUILT_IN, analyses={"main": MAIN})
     assert_frame_equal(sorted_table(results, "follow_up"), sorted_table(example, "follow_up"))
     assert {"future_date", "stray_date"} <= set(results.frame("data_problems")["check_name"])
@@ -171,11 +173,17 @@ def sparse(tmp_path_factory):
     patients = example_tables()["patients"].with_row_index()
     died = pl.col("death_date").is_not_null()
     site = (
-        pl.when(~died & (pl.col("index") % 50 == 0)).then(pl.lit("a"))
-        .when((~died & (pl.col("index") % 50 == 1)) | (died & (pl.col("death_date").cum_count().over("sex") <= 2))).then(pl.lit("c"))
-        .when((pl.col("index") % 50 == 2) & (pl.col("sex") == "male")).then(pl.lit("d"))
+        pl.when(~died & (pl.col("index") % 50 == 0))
+        .then(pl.lit("a"))
+        .when(
+            (~died & (pl.col("index") % 50 == 1))
+            | (died & (pl.col("death_date").cum_count().over("sex") <= 2))
+        )
+        .then(pl.lit("c"))
+        .when((pl.col("index") % 50 == 2) & (pl.col("sex") == "male"))
+        .then(pl.lit("d"))
         .otherwise(pl.lit("b"))
-    )  # fmt: skip
+    )
     folder = tmp_path_factory.mktemp("sparse")
     reference = built_in_reference()
     pl.concat(

@@ -33,11 +33,13 @@ def errors(results, analysis="main"):
 
 def test_johnson_2013(tmp_path):
     results = simulate_and_run(
-        tmp_path, "johnson_2013", 150_000,
+        tmp_path,
+        "johnson_2013",
+        150_000,
         imputed={"based_on": "main", "include": {"missing_cd4": "impute"}},
         registry={"based_on": "main", "follow_up": {"lost": "registry"}},
         censor={"based_on": "main", "follow_up": {"lost": "censor"}},
-    )  # fmt: skip
+    )
     for analysis in ("main", "imputed", "registry"):
         found = errors(results, analysis)
         assert found["z"].abs().max() < 4
@@ -86,9 +88,11 @@ def test_schanzer_2018(tmp_path):
 @pytest.fixture(scope="module")
 def regions(tmp_path_factory):
     return simulate_and_run(
-        tmp_path_factory.mktemp("regions"), "johnson_2019", 80_000,
+        tmp_path_factory.mktemp("regions"),
+        "johnson_2019",
+        80_000,
         traced={"based_on": "main", "follow_up": {"weibull": "tracing"}},
-    )  # fmt: skip
+    )
 
 
 def test_johnson_2019_finds_the_ratios_and_the_programmes_spread(regions):

@@ -53,15 +53,26 @@ def exchange(folder, tables):
     transfers = pl.when(pl.col("transfer_date").is_not_null()).then(pl.lit("4"))
     layout = {
         "tblBAS": patients.select(
-            PATIENT="patient_id", PROGRAM="programme", BIRTH_D="birth_date", RECART_D="start_date",
+            PATIENT="patient_id",
+            PROGRAM="programme",
+            BIRTH_D="birth_date",
+            RECART_D="start_date",
             SEX=pl.col("sex").replace({"male": "1", "female": "2"}),
         ),
-        "tblLTFU": patients.select(patient="patient_id", death_d="death_date", drop_d="transfer_date", drop_rs=transfers),
+        "tblLTFU": patients.select(
+            patient="patient_id", death_d="death_date", drop_d="transfer_date", drop_rs=transfers
+        ),
         "tblVIS": tables["visits"].select(PATIENT="patient_id", VIS_D="visit_date"),
-        "tblLAB_CD4": tables["cd4_counts"].select(PATIENT="patient_id", CD4_D="test_date", CD4_V="value", CD4_U=1),
-        "tblLAB_RNA": tables["viral_loads"].select(PATIENT="patient_id", RNA_D="test_date", RNA_V="value"),
-        "registry": patients.select("patient_id", "has_id", "registry_death_date", "registry_checked_date"),
-    }  # fmt: skip
+        "tblLAB_CD4": tables["cd4_counts"].select(
+            PATIENT="patient_id", CD4_D="test_date", CD4_V="value", CD4_U=1
+        ),
+        "tblLAB_RNA": tables["viral_loads"].select(
+            PATIENT="patient_id", RNA_D="test_date", RNA_V="value"
+        ),
+        "registry": patients.select(
+            "patient_id", "has_id", "registry_death_date", "registry_checked_date"
+        ),
+    }
     return WRITERS["csv"](folder, layout)
 
 
@@ -155,8 +166,13 @@ OLD_EXCHANGE = {
         3,0,,,,2009-01-01,1,2008-01-01
         4,1,2007-01-01,U ,,,,
     """,
-    "tblLAB_CD4": "PATIENT,CD4_D,CD4_V,CD4_U\n1,16437,20,2\n1,16437,150,1\n1,16437,160,\n1,16437,170,7\n",
-    "tblLAB_RNA": "PATIENT,RNA_D,RNA_V,RNA_L\n1,2005-01-01,-50,\n1,2005-01-02,,50\n1,2005-01-03,,\n1,2005-01-04,x,50\n",
+    "tblLAB_CD4": (
+        "PATIENT,CD4_D,CD4_V,CD4_U\n1,16437,20,2\n1,16437,150,1\n1,16437,160,\n1,16437,170,7\n"
+    ),
+    "tblLAB_RNA": (
+        "PATIENT,RNA_D,RNA_V,RNA_L\n1,2005-01-01,-50,\n1,2005-01-02,,50\n1,2005-01-03,,\n"
+        "1,2005-01-04,x,50\n"
+    ),
     "tblCENTER": "CENTER,PROGRAM,COUNTRY,CLOSE_D\nc1,P,USA,2010-01-01\nc2,P,USA,2011-01-01\n",
     "tblPROGRAM": "PROGRAM,REGION\nP,NA\n",
 }
@@ -189,5 +205,8 @@ def test_the_rules_of_the_exchange_standard(tmp_path):
         "USA",
         "NA",
     )
-    undated = "select file, row_number from patient_data.reading_problems where check_name = 'outcome_without_date'"
+    undated = (
+        "select file, row_number from patient_data.reading_problems where check_name = "
+        "'outcome_without_date'"
+    )
     assert connection.sql(undated).fetchall() == [("tblltfu.csv", 5)]

@@ -8,7 +8,10 @@ from support import BUILT_IN, read_inputs
 from lesql.errors import LesqlError
 
 PATIENTS = {
-    "patients": "patient_id,sex,birth_date,start_date,last_visit_date,dep\n1,M,1960-01-01,2000-01-01,2001-01-01,1\n"
+    "patients": (
+        "patient_id,sex,birth_date,start_date,last_visit_date,dep\n"
+        "1,M,1960-01-01,2000-01-01,2001-01-01,1\n"
+    )
 }
 RATES = {("male", 40): 0.004, ("male", 41): 0.005, ("female", 40): 0.002, ("female", 41): 0.003}
 CODES = {"male": 1, "female": 2}
@@ -22,7 +25,10 @@ def hmd_life_table(sex):
     lines = "".join(
         f"  2000   {age}   {RATES[sex, age]}  0.9  0.5  1  1  1  1  1\n" for age in (40, 41)
     )
-    return f"Ruritania, Life tables (period 1x1), {sex.title()}s\tLast modified\n\n  Year  Age  mx  qx  ax  lx  dx  Lx  Tx  ex\n{lines}"
+    return (
+        f"Ruritania, Life tables (period 1x1), {sex.title()}s\tLast modified\n\n  Year  Age  mx  "
+        f"qx  ax  lx  dx  Lx  Tx  ex\n{lines}"
+    )
 
 
 LAYOUTS = {
@@ -49,8 +55,8 @@ LAYOUTS = {
     "HMD life tables": [hmd_life_table("male"), hmd_life_table("female")],
     "WHO": [
         ',,"2000","2000","2000"\n"Indicator","Age Group","Both sexes","Male","Female"\n'
-        '"nMx - death rate","40 years","0.09","0.004","0.002"\n"nMx - death rate","41+  years","0.09","0.005","0.003"\n'
-        '"ex - expectation","40 years","30","30","30"\n'
+        '"nMx - death rate","40 years","0.09","0.004","0.002"\n"nMx - death rate","41+  '
+        'years","0.09","0.005","0.003"\n"ex - expectation","40 years","30","30","30"\n'
     ],
     "a column for each sex": ["age;Male;Female\n40;0,004;0,002\n41;0,005;0,003\n"],
 }

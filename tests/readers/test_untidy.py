@@ -147,8 +147,10 @@ def test_unreadable_values_are_recorded_under_their_spreadsheet_rows(tmp_path):
         "7,female", "7,X"
     ).replace(",200,", ",high,")
     assert problems(patients(tmp_path, content)) == [
-        ("unknown_code", "sex", 4), ("unreadable_date", "death_date", 3), ("unreadable_number", "baseline_cd4", 4),
-    ]  # fmt: skip
+        ("unknown_code", "sex", 4),
+        ("unreadable_date", "death_date", 3),
+        ("unreadable_number", "baseline_cd4", 4),
+    ]
 
 
 def test_a_status_with_one_exit_date(tmp_path):

@@ -13,8 +13,8 @@ from lesql.results.life.averaging import Averages
 from lesql.results.life.flags import Flag, note
 from lesql.results.life.methods import Expectancies, abridged_edges
 from lesql.results.life.population import Population
+from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import RateSource
-from lesql.results.life.setup import Setup, Sources
 from lesql.stats.arrays import Array, column, totals
 from lesql.stats.complete import Start
 from lesql.study import terms
@@ -24,7 +24,7 @@ _CHIANG_Z = 1.96
 
 
 def life_expectancy(sources: Sources) -> pl.DataFrame:
-    frames = []
+    frames: list[pl.DataFrame] = []
     for setup in sources.setups():
         if settings := setup.named.analysis.life_table:
             starts = list(product(settings.ages, settings.years_since_start))
@@ -39,7 +39,7 @@ def life_expectancy(sources: Sources) -> pl.DataFrame:
 
 def entrant_life_expectancy(sources: Sources) -> pl.DataFrame:
     """The mean over the ages at which patients entered, interpolated between the tables' ages."""
-    frames = []
+    frames: list[pl.DataFrame] = []
     for setup in sources.setups():
         named, settings = setup.named, setup.named.analysis.life_table
         if not settings or not settings.entrants or not setup.patients["patients"].sum():

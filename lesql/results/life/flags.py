@@ -23,7 +23,9 @@ NO_RESULT = "no result"
 NOTES = {
     Flag.NO_DATA: "nobody with these levels was followed",
     Flag.NO_FOLLOW_UP: f"{NO_RESULT}: nobody was followed in one of the durations, so use fewer",
-    Flag.EMPTY_BAND: f"{NO_RESULT}: an age band has no person-years, so widen it or add a reference",
+    Flag.EMPTY_BAND: (
+        f"{NO_RESULT}: an age band has no person-years, so widen it or add a reference"
+    ),
     Flag.OPEN_BAND_WITHOUT_DEATHS: (
         f"{NO_RESULT}: the open age band has no deaths, so lower it or add a reference"
     ),

@@ -71,13 +71,15 @@ class Complete:
         )
         of_reference, _ = complete.life_expectancies([reference], reference, [0], self.starts)
         flags = [
-            np.bitwise_or.reduce([
-                self.flags[band][age]
-                for band, ages in enumerate(complete.needed_ages(self.durations, [start]))
-                for age in ages
-            ])
+            np.bitwise_or.reduce(
+                [
+                    self.flags[band][age]
+                    for band, ages in enumerate(complete.needed_ages(self.durations, [start]))
+                    for age in ages
+                ]
+            )
             for start in self.starts
-        ]  # fmt: skip
+        ]
         return Expectancies(expectancy, share, of_reference[..., 0], np.array(flags))
 
     def table(self, start: Start) -> Table:

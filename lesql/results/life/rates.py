@@ -125,7 +125,7 @@ class ModelRates:
 
 class ObservedRates:
     def __init__(self, analysis: Analysis, observed: pl.DataFrame, draws: int, seed: int) -> None:
-        """`observed` has the patterns' columns, `age_band`, `duration`, `rate` and `effective_deaths`."""
+        """`observed` is from `observed_rates`, by pattern, age band and duration."""
         self.edges, self.seed = analysis.age_bands or [0], seed
         self.observed = observed.drop_nulls("rate")
         self.count = draws if self.observed["effective_deaths"].null_count() == 0 else 0
@@ -156,8 +156,10 @@ class ObservedRates:
         ).astype(np.int32)
         is_absent = patterns.join(
             self.observed.select(*patterns.columns).unique().with_columns(_is_known=True),
-            on=patterns.columns, how="left", maintain_order="left",
-        )["_is_known"].is_null()  # fmt: skip
+            on=patterns.columns,
+            how="left",
+            maintain_order="left",
+        )["_is_known"].is_null()
         flags[:, is_absent.to_numpy()] = Flag.NO_DATA
         index = np.searchsorted(self.edges, ages, side="right") - 1
         return Rates(values[index], flags[index], deaths[index])

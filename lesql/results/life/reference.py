@@ -53,8 +53,8 @@ class ReferenceMix:
         if self.patients.is_empty():
             if len(fixing) < len(self.strata):
                 raise self.named.error(
-                    f"the reference differs by {listing(self.strata)}, and without an extract there "
-                    "is nothing to mix it by. Choose one level with reference.select."
+                    f"the reference differs by {listing(self.strata)}, and without an extract "
+                    "there is nothing to mix it by. Choose one level with reference.select."
                 )
             group = STRATA_SEPARATOR.join(levels[fixing[stratum]] for stratum in self.strata)
             return self._curve(group, sex, youngest)

@@ -9,8 +9,8 @@ from lesql.results.aggregates import stacked
 from lesql.results.life.averaging import weighted_sum
 from lesql.results.life.flags import Flag
 from lesql.results.life.population import Population
+from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import RateSource
-from lesql.results.life.setup import Setup, Sources
 from lesql.stats.arrays import Array
 
 
@@ -28,9 +28,12 @@ def _tables(setup: Setup, source: RateSource, population: Population) -> pl.Data
     starts = [(age, 0.0) for age in setup.settings.ages]
     methods = [method for _, method in setup.batches(source, population.patterns, starts, draws=0)]
     is_absent = np.hstack([method.expectancies().flags for method in methods]) & Flag.NO_DATA > 0
-    labels = pl.concat([
-        population.patterns.with_columns(is_total=False), population.averages.with_columns(is_total=True)
-    ])  # fmt: skip
+    labels = pl.concat(
+        [
+            population.patterns.with_columns(is_total=False),
+            population.averages.with_columns(is_total=True),
+        ]
+    )
     frames = []
     for start, absent in zip(starts, is_absent, strict=True):
         parts = [method.table(start) for method in methods]
