@@ -15,6 +15,7 @@ _SPACES = ("' '", "chr(9)", "chr(160)")
 def clean_text(source: RawColumn, blanks: Sequence[str], *, is_id: bool = False) -> str:
     text = f"trim({_as_text(source)}, {' || '.join(_SPACES)})"
     if not is_id:
+        text = f"nfc_normalize(replace({text}, chr(160), ' '))"
         text = rf"regexp_replace({text}, '^(-?\d+)\.0{{1,2}}$', '\1')"
     return f"case when {text} not in ({literals(list(blanks))}) then {text} end"
 
@@ -47,6 +48,8 @@ def is_untidy(column: Column) -> str:
         *(f"starts_with({name}, {space})" for space in _SPACES),
         *(f"ends_with({name}, {ending})" for ending in endings),
     ]
+    if column.kind != "id":
+        tests += [f"contains({name}, chr(160))", f"nfc_normalize({name}) <> {name}"]
     return f"bool_or({' or '.join(tests)})"
 
 

@@ -146,6 +146,13 @@ def _guess_code_page(path: Path) -> str:
 
     with _open_bytes(path) as file:
         sample = b"".join(islice((line for line in file if not line.isascii()), 500))
+    text = sample.decode(errors="replace")
+    damaged = text.count("\ufffd")
+    if damaged <= sum(not letter.isascii() for letter in text) / 3:
+        raise LesqlError(
+            f"{path.name} is UTF-8 with some bytes that are not. Save it again as UTF-8, or set "
+            "`encoding` in the study if it is in a code page."
+        )
     # Few accents fit several code pages, so the commonest wins wherever it is plausible.
     for pages in (_CODE_PAGES[:1], _CODE_PAGES):
         if match := from_bytes(sample, cp_isolation=pages, enable_fallback=False).best():

@@ -70,7 +70,7 @@ class Extract:
             own_row = [exchange.OUTCOME_ROW] if table == "patients" else []
             self._create_view(table, [*self._columns(table), *own_row])
         for loaded in self.loaded.values():
-            self._note_oddities(loaded)
+            self._note_similar_columns(loaded)
 
     def _create_view(self, table: str, columns: Sequence[Column]) -> None:
         connection = self.reading.connection
@@ -185,12 +185,8 @@ class Extract:
                 self.extras.append(column)
         _check_study_keys(self)
 
-    def _note_oddities(self, loaded: Loaded) -> None:
+    def _note_similar_columns(self, loaded: Loaded) -> None:
         connection, raw = self.reading.connection, loaded.raw
-        if raw.layout and raw.layout.is_encoding_guessed:
-            note_file(
-                connection, "encoding_guessed", loaded.table, raw.location, raw.layout.encoding
-            )
         if "tblbas" not in self.locations:
             absent = [c.name for c in TABLES[loaded.table] if c.name not in loaded.found]
             for column in raw.columns:

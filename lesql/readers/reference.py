@@ -116,11 +116,13 @@ def _read_file(reading: Reading, path: Path, reference: Reference) -> tuple[pl.D
         ).read(raw)
     except LesqlError as error:
         raise LesqlError(str(error).replace("{sex:", "{reference_sex:")) from None
+    if frame.is_empty():
+        raise LesqlError(f"{raw.location} has a header but no rates.")
     measure = next((name for name in _MEASURES if loaded.filled.get(name)), None)
     if measure is None:
         raise missing_column(raw, "reference", "rate", "rate' or 'qx")
-    frame = _select_rows(frame, reference, raw.location).drop_nulls(measure)
-    frame = _with_keys(frame, raw.location)
+    frame = _with_keys(_select_rows(frame, reference, raw.location), raw.location)
+    frame = _without_blanks(frame, measure, raw.location)
     return _with_rates(frame, measure, reference.per, raw.location), loaded
 
 
@@ -154,6 +156,16 @@ def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
     shared = (pl.col("last_year") > pl.col("year")) & pl.col("last_year").is_in(starts)
     spanned = pl.int_ranges("year", pl.col("last_year") + 1 - shared.cast(pl.Int32))
     return frame.join(edges, on="age").with_columns(year=spanned).explode("year")
+
+
+def _without_blanks(frame: pl.DataFrame, measure: str, location: Location) -> pl.DataFrame:
+    """Whole years and the oldest ages can be blank. Elsewhere a younger age's rate would hold."""
+    oldest = pl.col("age").filter(pl.col(measure).is_not_null()).max().over("sex", "year")
+    gaps = frame.filter(pl.col(measure).is_null(), pl.col("age") < oldest, pl.col("age") < 100)
+    if len(gaps):
+        rows = listing(gaps["row"].unique().sort())
+        raise LesqlError(f"{location}, column {measure}: blank in rows {rows}. Fill in the rates.")
+    return frame.drop_nulls(measure)
 
 
 def _with_rates(frame: pl.DataFrame, measure: str, per: float, location: Location) -> pl.DataFrame:

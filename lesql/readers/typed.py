@@ -17,7 +17,7 @@ from lesql.readers.cells import clean_text, is_untidy, tidy_value
 from lesql.readers.columns import Column, find_columns
 from lesql.readers.dates import TIME_OF_DAY, parse_dates
 from lesql.readers.formats import RawColumn, RawTable, Reading, with_plain_copy
-from lesql.readers.problems import PROBLEMS
+from lesql.readers.problems import PROBLEMS, note_file
 from lesql.sql import create_table, identifier, literal, write_frame
 from lesql.study.schema import DateRules
 
@@ -51,6 +51,14 @@ class TableLoader:
         found = find_columns(raw, self.table, self.columns, self.renamed)
         if not self._load_tidy(raw, found, target):
             self._load_untidy(raw, found, target)
+        if (layout := raw.layout) and layout.is_encoding_guessed:
+            note_file(
+                self.reading.connection,
+                "encoding_guessed",
+                self.table,
+                raw.location,
+                layout.encoding,
+            )
         counts = ", ".join(f"count({identifier(name)})" for name in found)
         query = f"select count(*), {counts} from {target}"
         rows, *filled = self.reading.connection.execute(query).fetchall()[0]

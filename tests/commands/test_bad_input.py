@@ -44,6 +44,7 @@ CASES = {
         {"include": {"min_age": 90}},
         "no patients left. Excluded: 60 under_age",
     ),
+    "missing table": (patients(), {"preset": "schanzer_2018"}, "case_finding needs a table"),
     "no deaths": (patients(death_date=None), {}, "no deaths"),
     "singular": (
         patients(twin="site"),
@@ -97,6 +98,13 @@ def test_a_few_invalid_records_or_a_raised_limit_let_a_run_go_on(tmp_path):
         )
         found = lesql.check(study)
         assert (found.reasons_to_stop, found.flow["excluded"].sum()) == ([], blank)
+
+
+def test_ids_that_lost_their_leading_zeros_stop_a_run(tmp_path):
+    table = patients(patient_id=NUMBER.cast(str).str.zfill(3))
+    visits = table.select(patient_id="number", visit_date="start_date")
+    found = lesql.check(write_study(tmp_path, {"patients": table, "visits": visits}))
+    assert "id written differently" in found.reasons_to_stop[0]
 
 
 def test_check_lists_every_problem_and_keeps_their_rows(tmp_path):

@@ -142,6 +142,7 @@ def test_the_built_in_table_is_log_linear_between_its_knots(tmp_path):
         ),
         ("age,rate\nyoung,0.001\n", "column age: no usable value in rows 2"),
         ("age,rate\n20,low\n", "column rate: unreadable in rows 2"),
+        ("age,rate\n20,0.001\n25,\n30,0.002\n", "blank in rows 3"),
         ("age,deaths\n20,4\n", "no column 'rate'"),
     ],
 )

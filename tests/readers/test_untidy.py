@@ -1,5 +1,6 @@
 import gzip
 import re
+import unicodedata
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -37,6 +38,8 @@ VARIANTS = {
     "mixed line ends": CLEAN.replace("\n", "\r\n", 2),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace("12.5", "12,5"),
+    "accents as separate marks": unicodedata.normalize("NFD", CLEAN),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0"),
     "tabs": CLEAN.replace(",", "\t"),
     "header case and spaces": HEADER.replace("_", " ").title().replace(",", " , ") + "\n" + BODY,
     "title rows": "Cohort extract, 2011\n\n" + CLEAN,
@@ -182,6 +185,7 @@ def test_a_status_with_one_exit_date(tmp_path):
         (CLEAN.replace("São", '"São'), "row 3: a quotation mark"),
         (CLEAN.replace("has_id", "Sex"), "2 columns named 'sex'"),
         (BODY, "header row is missing"),
+        (CLEAN.encode().replace(b"Tom", b"T\xf3m"), "UTF-8 with some bytes that are not"),
         ("", "is empty"),
     ],
 )
@@ -220,7 +224,6 @@ def test_a_column_that_is_nearly_ours_is_reported(tmp_path):
         ),
         ({"analyses": {"a": {"include": {"where": "1; drop table x"}}}}, "not one SQL condition"),
         ({"analyses": {"a": {"include": {"where": "programme = 1"}}}}, "another type"),
-        ({"analyses": {"a": {"preset": "schanzer_2018"}}}, "case_finding needs .*`visits`"),
     ],
 )
 def test_a_study_that_does_not_suit_the_extract(tmp_path, study, message):
