@@ -77,7 +77,7 @@ def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:
     include, follow_up = analysis.include, analysis.follow_up
     present = {*extract.loaded} | {
         name
-        for table in ("patients", "tblltfu")
+        for table in ("patients", "tblltfu", "registry")
         if table in extract.loaded
         for name in extract.loaded[table].found
     }
@@ -89,6 +89,9 @@ def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:
     uses_cd4 = "baseline_cd4" in used or include.missing_cd4 != "keep"
     patients = extract.loaded["patients"]
     has_survivors = patients.filled.get("death_date", 0) < patients.rows
+    # Without the registry's deaths, every lost patient with an ID would be taken to be alive.
+    has_ids = bool(present & {"has_id", "registry", "registry_checked_date"})
+    is_linked = has_ids and (follow_up.is_weighted or follow_up.lost == "registry")
     for applies, user, any_of in (
         (include.case_finding, "include.case_finding", ["visits"]),
         (include.max_gap_days is not None, "include.max_gap_days", ["visits"]),
@@ -97,7 +100,8 @@ def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:
             "follow_up.weibull",
             ["tracing"],
         ),
-        (follow_up.lost == "registry", "`lost: registry`", ["registry_checked_date", "registry"]),
+        (follow_up.lost == "registry", "`lost: registry`", ["registry_checked_date"]),
+        (is_linked, f"`lost: {follow_up.lost}`", ["registry_death_date"]),
         (uses_cd4, "baseline CD4", ["cd4_counts", "baseline_cd4"]),
         ("landmark_cd4" in used - extract.headers, "landmark CD4", ["cd4_counts"]),
         (has_survivors, "the follow-up of survivors", _ENDS_OF_FOLLOW_UP),

@@ -1,22 +1,23 @@
 """Loads an extract into the `extract_*` tables that the SQL models read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
 
-from lesql.errors import LesqlError, listing, suggestion
+from lesql.errors import LesqlError, listing
 from lesql.labels import plain_name
 from lesql.project import PATIENT_SCHEMA
 from lesql.readers import exchange
 from lesql.readers.columns import Column, expected_headers, find_columns, missing_column
 from lesql.readers.formats import Location, RawTable, Reading, open_table
+from lesql.readers.keys import check_reading_keys
 from lesql.readers.locate import locate_tables
 from lesql.readers.problems import PROBLEMS, note_file
 from lesql.readers.tables import REGISTRY_COLUMNS, STATUS_COLUMNS, STRICT_TABLES, TABLES
 from lesql.readers.typed import Loaded, TableLoader, add_columns, infer_kind
 from lesql.sql import identifier, literal
-from lesql.study.patient_columns import DERIVED, extra_name, study_columns, where_columns
+from lesql.study.patient_columns import extra_name, study_columns, where_columns
 
 # The tables hold the columns that the files have. The views add the others, as nulls that cost
 # nothing, and each row's place.
@@ -183,7 +184,7 @@ class Extract:
                 if name in compared and column.kind == "text":
                     column = infer_kind(self.reading, self.main, column, source)
                 self.extras.append(column)
-        _check_study_keys(self)
+        check_reading_keys(study, [column.key for column in self.extras])
 
     def _note_similar_columns(self, loaded: Loaded) -> None:
         connection, raw = self.reading.connection, loaded.raw
@@ -225,37 +226,3 @@ def find_extract(reading: Reading, folder: Path) -> Extract:
     renamed = study.columns.get("rates" if main == "rates" else "patients", {})
     raw = open_table(reading, locations[main], expected_headers(columns, renamed))
     return Extract(reading, locations, {}, [], raw)
-
-
-def _check_study_keys(extract: Extract) -> None:
-    """Names under `columns`, `codes` and `dates.columns` must be ones that something reads."""
-    study = extract.reading.study
-    own = [*study_columns(study), *where_columns(study), *(c.key for c in extract.extras)]
-    own = [name for name in own if name not in DERIVED or name in extract.headers]
-    known = {table: [column.name for column in columns] for table, columns in TABLES.items()}
-    known["patients"] += [*(column.name for column in STATUS_COLUMNS), *own]
-    known["rates"] += own
-    for table, renamed in study.columns.items():
-        if table != "reference":
-            _require_known("columns", [table], [*known, "reference"])
-            _require_known(f"columns.{table}", list(renamed), known[table])
-    everything = sorted({name for names in known.values() for name in names})
-    _require_known("codes", list(study.codes), [*everything, "reference_sex"])
-    _require_known("dates.columns", list(study.dates.columns), everything)
-    for column in (
-        *TABLES["patients"],
-        *STATUS_COLUMNS,
-        replace(TABLES["rates"][1], name="reference_sex"),
-    ):
-        fixed = {"sex": ["male", "female"], "flag": ["yes", "no", "true", "false"]}
-        meanings = fixed.get(column.kind) or sorted({m for m in (column.codes or {}).values() if m})
-        if meanings:
-            _require_known(f"codes.{column.name}", list(study.codes.get(column.name, {})), meanings)
-
-
-def _require_known(key: str, names: list[str], known: list[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise LesqlError(
-                f"unknown key '{name}' in the study's {key}. {suggestion(name, known)}"
-            )

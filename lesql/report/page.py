@@ -13,12 +13,24 @@ from lesql.api import PathLike, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.headlines import headline_query, with_interval
 from lesql.labels import plain_name
-from lesql.report import canvas, figures
+from lesql.report import canvas, life_figures, mortality_figures
 from lesql.report.methods import paragraphs
+from lesql.report.view import View
 from lesql.sharing.suppression import shareable_tables
 
 _UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
 _MOST_LEVELS = 30
+_SECTIONS = {
+    "Life expectancy": [
+        life_figures.life_expectancy,
+        life_figures.ratio_to_reference,
+        life_figures.background_share,
+        life_figures.survival,
+    ],
+    "Model": [mortality_figures.observed_fitted, mortality_figures.forest],
+    "Trends": [mortality_figures.trends],
+    "Cumulative hazards": [mortality_figures.cumulative_hazards],
+}
 
 
 def write_report(
@@ -40,15 +52,17 @@ def write_report(
     tables = shareable_tables(
         results, suppress, [t for t in results.tables if t not in _UNUSED_TABLES]
     )
-    views = [figures.View(study, tables, name) for name in analyses or study.analyses]
+    views = [View(study, tables, name) for name in analyses or study.analyses]
     headlines = results.sql(headline_query(study))
     folder = Path(figures_folder) if figures_folder else None
     with canvas.style():
         sections = {
             title: _section(views, makers, folder, every=bool(analyses))
-            for title, makers in figures.SECTIONS.items()
+            for title, makers in _SECTIONS.items()
         }
-        comparison = [_rendered(found, None, folder) for found in figures.side_by_side(headlines)]
+        comparison = [
+            _rendered(found, None, folder) for found in life_figures.side_by_side(headlines)
+        ]
     shown = [view.name for view in views]
     leading = [name for name in shown if name in set(headlines["analysis"])]
     run = tables["runs"].row(0, named=True)
@@ -85,7 +99,7 @@ def write_report(
 
 
 def _section(
-    views: list[figures.View], makers: Iterable[Any], folder: Path | None, *, every: bool
+    views: list[View], makers: Iterable[Any], folder: Path | None, *, every: bool
 ) -> list[dict[str, object]]:
     rendered = []
     for view in views:
@@ -110,7 +124,7 @@ def _merged_warnings(warnings: pl.DataFrame) -> list[dict[str, Any]]:
     return merged.sort("severity", maintain_order=True).to_dicts()
 
 
-def _cohort(view: figures.View) -> dict[str, object]:
+def _cohort(view: View) -> dict[str, object]:
     characteristics = view.rows("patient_characteristics").filter(
         pl.len().over("variable") <= _MOST_LEVELS
     )

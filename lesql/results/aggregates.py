@@ -132,6 +132,13 @@ def pooled_over(frame: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
     return frame.with_columns(pl.lit(ALL).alias(name) for name in columns)
 
 
+def crossed(first: pl.DataFrame, *others: pl.DataFrame) -> pl.DataFrame:
+    """Every combination of the frames' rows, with the last frame's varying fastest."""
+    for other in others:
+        first = first.join(other, how="cross", maintain_order="left_right")
+    return first
+
+
 def stacked(frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     filled = [frame for frame in frames if len(frame)]
     return pl.concat(filled, how="diagonal_relaxed") if filled else pl.DataFrame()

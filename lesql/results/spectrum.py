@@ -1,93 +1,86 @@
 """Mortality on treatment in the categories of the Spectrum model."""
 
-import numpy as np
 import polars as pl
 
 from lesql.labels import ALL, SEXES
-from lesql.results.aggregates import stacked
+from lesql.results.aggregates import crossed, stacked
 from lesql.results.life.flags import Flag, note
 from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import ModelRates
-from lesql.stats.arrays import column, totals
+from lesql.stats.arrays import totals
 from lesql.study import terms
 from lesql.study.schema import Spectrum
+
+_KEYS = ["region", "year", "duration", "sex", "age_band", "cd4_band"]
+_RATES = ["all_cause_rate", "reference_rate"]
 
 
 def spectrum_mortality(sources: Sources) -> pl.DataFrame:
     return stacked(
-        _regions(setup)
+        setup.named.label(_regions(setup))
         for setup in sources.setups()
         if terms.suits_spectrum(setup.named.analysis) and setup.named.study.extract
     )
 
 
 def _regions(setup: Setup) -> pl.DataFrame:
-    """Rates of a typical programme, averaged over the region's own mix of ages and other levels."""
-    named, analysis = setup.named, setup.named.analysis
+    analysis = setup.named.analysis
+    apart = (analysis.cd4_covariate, analysis.model.random_intercept, "region")
+    others = [name for name in terms.model_covariates(analysis) if name not in apart]
+    region = ["region"] if "region" in analysis.covariates else []
+    keys = [*region, *others, "age_band", "age", "year"]
+    mix = setup.named.cells(setup.sources.cells, keys, ["person_years"])
+    parts = mix.partition_by(region) if region else [mix]
+    rates = stacked(_mean_rates(_rates(setup, part, [*region, *others])) for part in parts)
+    bands = analysis.declared_levels(str(analysis.cd4_covariate))[1:]
+    # An age band in which a region has nobody still has its rows, so that the order holds.
+    grid = rates.select(_KEYS).drop("age_band").unique()
+    grid = grid.join(pl.DataFrame({"age_band": analysis.declared_levels("age_band")}), how="cross")
+    rates = grid.join(rates, on=_KEYS, how="left").with_columns(
+        hiv_related_rate=(pl.col("all_cause_rate") - pl.col("reference_rate")).clip(0),
+        note=pl.col("note").fill_null(Flag.NO_DATA.value).map_elements(note, pl.String),
+    )
+    return _in_spectrum_order(rates, bands)
+
+
+def _rates(setup: Setup, mix: pl.DataFrame, covariates: list[str]) -> pl.DataFrame:
+    """A typical programme's rates, weighted by one region's person-years at each age and level."""
+    analysis = setup.named.analysis
     cd4 = str(analysis.cd4_covariate)
-    region = next((name for name in analysis.covariates if name == "region"), None)
-    random = analysis.model.random_intercept
-    others = [
-        name for name in terms.model_covariates(analysis) if name not in (cd4, region, random)
-    ]
-    typical = [fit.without_random_effects() for fit in setup.fits]
-    keys = [*filter(None, [region]), *others, "age_band", "age", "year"]
-    mix = named.cells(setup.sources.cells, keys, ["person_years"])
-    mix = mix if region else mix.with_columns(region=pl.lit(ALL))
+    year = (analysis.spectrum or Spectrum()).year or max(mix["year"])
+    source = ModelRates(analysis, [fit.without_random_effects() for fit in setup.fits], year)
+    ages = totals(mix, ["age", "age_band"], ["person_years"])
+    shares = totals(mix, covariates, ["person_years"]).rename({"person_years": "_share"})
     bands = pl.DataFrame({cd4: analysis.declared_levels(cd4)[1:]})
-    frames = []
-    for (name,), own in mix.sort("region").group_by("region", maintain_order=True):
-        year = (analysis.spectrum or Spectrum()).year or max(own["year"])
-        source = ModelRates(analysis, typical, year)
-        shares = totals(own, ["region", *others], ["person_years"])
-        ages = totals(own, ["age", "age_band"], ["person_years"])
-        patterns = (
-            pl.DataFrame({"sex": SEXES})
-            .join(bands, how="cross", maintain_order="left_right")
-            .join(
-                shares.drop("person_years", *([] if region else ["region"])).with_row_index(
-                    "_pattern"
-                ),
-                how="cross",
-                maintain_order="left_right",
-            )
-            .drop("_pattern")
+    weighted = crossed(pl.DataFrame({"sex": SEXES}), bands, shares)
+    patterns = weighted.drop("_share")
+    reference = setup.reference(year).of(patterns, ages["age"][0]).take(ages["age"], 0, mode="clip")
+    rows = crossed(ages, weighted).select(
+        "sex",
+        "age_band",
+        cd4_band=cd4,
+        region="region" if "region" in covariates else pl.lit(ALL),
+        year=year,
+        weight=pl.col("person_years") * pl.col("_share"),
+        reference_rate=reference.ravel(),
+    )
+    found = {
+        d: source.at(patterns, d, ages["age"].to_list(), reference) for d in analysis.durations
+    }
+    return pl.concat(
+        rows.with_columns(
+            duration=float(d), all_cause_rate=at.values.ravel(), note=at.flags.ravel()
         )
-        reference = setup.reference(year).of(patterns, ages["age"][0])[np.minimum(ages["age"], 130)]
-        shape = (len(ages), len(SEXES), len(bands), len(shares))
-        for duration in analysis.durations:
-            found = source.at(patterns, duration, ages["age"].to_list(), reference)
-            for age_band in analysis.declared_levels("age_band"):
-                in_band = (ages["age_band"] == age_band).to_numpy()
-                weights = np.outer(
-                    column(ages, "person_years")[in_band], column(shares, "person_years")
-                )
-                all_cause, background = (
-                    np.einsum("ascp,ap->sc", values.reshape(shape)[in_band], weights).ravel()
-                    / (weights.sum() or np.nan)
-                    for values in (found.values, reference)
-                )
-                flags = np.bitwise_or.reduce(
-                    found.flags.reshape(shape)[in_band], axis=(0, 3)
-                ).ravel()
-                frames.append(
-                    patterns.select("sex", cd4_band=cd4)
-                    .unique(maintain_order=True)
-                    .with_columns(
-                        region=pl.lit(name),
-                        year=year,
-                        duration=float(duration),
-                        age_band=pl.lit(age_band),
-                        all_cause_rate=all_cause,
-                        reference_rate=background,
-                        hiv_related_rate=np.maximum(all_cause - background, 0),
-                        note=pl.Series(
-                            [note(bits if in_band.any() else Flag.NO_DATA) for bits in flags],
-                            dtype=pl.String,
-                        ),
-                    )
-                )
-    return named.label(_in_spectrum_order(stacked(frames), bands[cd4].to_list()))
+        for d, at in found.items()
+    )
+
+
+def _mean_rates(rates: pl.DataFrame) -> pl.DataFrame:
+    sums = totals(rates.with_columns(pl.col(_RATES) * pl.col("weight")), _KEYS, [*_RATES, "weight"])
+    notes = rates.group_by(_KEYS).agg(pl.col("note").bitwise_or())
+    return (
+        sums.select(*_KEYS, pl.col(_RATES) / pl.col("weight")).fill_nan(None).join(notes, on=_KEYS)
+    )
 
 
 def _in_spectrum_order(rows: pl.DataFrame, bands: list[str]) -> pl.DataFrame:

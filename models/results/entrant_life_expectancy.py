@@ -1,5 +1,5 @@
 from lesql.python_models import Dbt, Frame, Session
-from lesql.results.life.expectancy import entrant_life_expectancy
+from lesql.results.life.entrants import entrant_life_expectancy
 from lesql.results.life.preparation import Sources
 
 

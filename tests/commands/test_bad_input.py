@@ -45,6 +45,11 @@ CASES = {
         "no patients left. Excluded: 60 under_age",
     ),
     "missing table": (patients(), {"preset": "schanzer_2018"}, "case_finding needs a table"),
+    "no registry": (
+        patients(has_id=True),
+        {"follow_up": {"lost": "weight"}},
+        "`registry_death_date`",
+    ),
     "no deaths": (patients(death_date=None), {}, "no deaths"),
     "singular": (
         patients(twin="site"),

@@ -7,15 +7,14 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from lesql.labels import ALL, TOP_AGE
-from lesql.results.aggregates import stacked
+from lesql.results.aggregates import crossed, stacked
 from lesql.results.life.averaging import Averages
 from lesql.results.life.flags import Flag, note
 from lesql.results.life.methods import Expectancies, abridged_edges
 from lesql.results.life.population import Population
 from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import RateSource
-from lesql.stats.arrays import Array, column, totals
+from lesql.stats.arrays import Array
 from lesql.stats.complete import Start
 from lesql.study import terms
 
@@ -33,53 +32,11 @@ def life_expectancy(sources: Sources) -> pl.DataFrame:
             )
             source = setup.rate_source(settings.draws)
             for population in setup.populations():
-                frames += _summaries(setup, source, population, starts, labels)
+                frames += summaries(setup, source, population, starts, labels)
     return stacked(frames)
 
 
-def entrant_life_expectancy(sources: Sources) -> pl.DataFrame:
-    """The mean over the ages at which patients entered, interpolated between the tables' ages."""
-    frames: list[pl.DataFrame] = []
-    for setup in sources.setups():
-        named, settings = setup.named, setup.named.analysis.life_table
-        if not settings or not settings.entrants or not setup.patients["patients"].sum():
-            continue
-        entrants = named.summed(
-            named.of_cohort(sources.strata), ["sex", "age_at_start"], ["entrants"]
-        )
-        entrants = entrants.filter(
-            pl.col("age_at_start") >= (named.analysis.age_bands or [0])[0], pl.col("entrants") > 0
-        )
-        source = setup.rate_source(settings.draws)
-        for population in setup.populations():
-            sex = population.patterns["sex"][0]
-            own = totals(
-                entrants if sex == ALL else entrants.filter(sex=sex), ["age_at_start"], ["entrants"]
-            )
-            if own.is_empty():
-                continue
-            ages, counts = column(own, "age_at_start") + 0.5, column(own, "entrants")
-            grid = (
-                range(min(int(ages[0]), TOP_AGE - 1), TOP_AGE)
-                if settings.kind == "complete"
-                else abridged_edges(named.analysis)
-            )
-            shares = (
-                np.array([np.interp(ages, grid, row) @ counts for row in np.eye(len(grid))])
-                / counts.sum()
-            )
-            starts = [(age, 0.0) for age, share in zip(grid, shares, strict=True) if share > 0]
-            labels = pl.DataFrame(
-                {
-                    "entrants": counts.sum() / named.analysis.imputations,
-                    "mean_age": ages @ counts / counts.sum(),
-                }
-            )
-            frames += _summaries(setup, source, population, starts, labels, shares[shares > 0])
-    return stacked(frames)
-
-
-def _summaries(
+def summaries(
     setup: Setup,
     source: RateSource,
     population: Population,
@@ -113,10 +70,7 @@ def _with_open_band_flag(
         analysis.model.has_rates and "age_band" not in terms.model_variables(analysis)
     ):
         return found
-    youngest = max(
-        (start for start in starts if start[0] == starts[0][0]), key=lambda start: -start[1]
-    )
-    at_death = youngest[0] + found.life_expectancy[starts.index(youngest), :, 0]
+    at_death = min(starts)[0] + found.life_expectancy[starts.index(min(starts)), :, 0]
     is_low = at_death > abridged_edges(analysis)[-1]
     return replace(found, flags=found.flags | (is_low * Flag.LOW_OPEN_BAND).astype(np.int32))
 
@@ -130,11 +84,8 @@ def _mixed(found: Expectancies, shares: Array) -> Expectancies:
 
 
 def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
-    point, draws, reference = (
-        found.life_expectancy[..., 0],
-        found.life_expectancy[..., 1:],
-        found.reference,
-    )
+    point, draws = found.life_expectancy[..., 0], found.life_expectancy[..., 1:]
+    reference = found.reference
     mean = std_error = np.full_like(point, np.nan)
     lower, upper = _percentiles(draws)
     if found.variance is not None:
@@ -143,12 +94,10 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
     elif draws.size:
         mean, std_error = draws.mean(axis=-1), draws.std(axis=-1, ddof=1)
     # Where modelled rates fall below the reference's, the formula can pass 1, which is no share.
-    share = np.where(
-        found.background_share[..., 0] <= 1 + 1e-9, found.background_share[..., 0], np.nan
-    )
-    share_lower, share_upper = (
-        np.minimum(_percentiles(found.background_share[..., 1:]), 1) + 0 * share
-    )
+    share = found.background_share[..., 0]
+    has_share = np.isfinite(point) & (share <= 1 + 1e-9)
+    share_limits = np.minimum(_percentiles(found.background_share[..., 1:]), 1)
+    share, share_lower, share_upper = np.where(has_share, [share, *share_limits], np.nan)
     return {
         "life_expectancy": point,
         "bootstrap_mean": mean,
@@ -162,7 +111,7 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
         "ratio_to_reference": point / reference,
         "ratio_to_reference_ci_lower": lower / reference,
         "ratio_to_reference_ci_upper": upper / reference,
-        "background_death_share": share + 0 * point,
+        "background_death_share": share,
         "background_death_share_ci_lower": share_lower,
         "background_death_share_ci_upper": share_upper,
         "note": found.flags | (point > reference + 1e-6) * Flag.ABOVE_REFERENCE,
@@ -177,7 +126,7 @@ def _percentiles(draws: Array) -> Array:
     places = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
     below = places.astype(int)
     found = ordered[..., below] + (places - below) * (ordered[..., below + 1] - ordered[..., below])
-    return np.moveaxis(found + 0 * ordered[..., -1:], -1, 0)
+    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
 
 
 def _rows(
@@ -191,7 +140,7 @@ def _rows(
     values = {name: found.T.ravel() for name, found in columns.items()}
     bits = values.pop("note")
     notes = {int(value): note(int(value)) for value in np.unique(bits)}
-    frame = patterns.join(labels, how="cross", maintain_order="left_right").with_columns(
+    frame = crossed(patterns, labels).with_columns(
         **{name: np.where(np.isinf(found), np.nan, found) for name, found in values.items()},
         note=pl.Series(bits).replace_strict(notes, return_dtype=pl.String),
         is_total=is_total,

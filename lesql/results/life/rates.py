@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from lesql.labels import number_label
-from lesql.results.aggregates import band
+from lesql.results.aggregates import band, crossed
 from lesql.results.coefficients import SPARSE_STD_ERROR
 from lesql.results.fit import Fit
 from lesql.results.life.flags import Flag
@@ -51,9 +51,7 @@ class ModelRates:
     def at(
         self, patterns: pl.DataFrame, duration: float, ages: Sequence[int], reference: Array
     ) -> Rates:
-        grid = pl.DataFrame({"age": ages}, {"age": pl.Int32}).join(
-            patterns, how="cross", maintain_order="left_right"
-        )
+        grid = crossed(pl.DataFrame({"age": ages}, {"age": pl.Int32}), patterns)
         grid = grid.with_columns(
             year=self.year, duration=pl.lit(number_label(duration))
         ).with_columns(
@@ -134,7 +132,7 @@ class ObservedRates:
         self, patterns: pl.DataFrame, duration: float, ages: Sequence[int], reference: Array
     ) -> Rates:
         bands = pl.DataFrame({"age": self.edges}).select(age_band=band("age", self.edges))
-        grid = bands.join(patterns, how="cross", maintain_order="left_right").join(
+        grid = crossed(bands, patterns).join(
             self.observed.filter(duration=duration),
             on=["age_band", *patterns.columns],
             how="left",

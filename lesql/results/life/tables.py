@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from lesql.results.aggregates import stacked
+from lesql.results.aggregates import crossed, stacked
 from lesql.results.life.averaging import weighted_sum
 from lesql.results.life.flags import Flag
 from lesql.results.life.population import Population
@@ -79,10 +79,6 @@ def _rows(labels: pl.DataFrame, ages: Sequence[float], columns: dict[str, Array]
         {"age": np.array(ages, dtype=float), "width": np.diff(ages, append=np.nan)}
     )
     values = {name: found[:, has_result].T.ravel() for name, found in columns.items()}
-    return (
-        labels.filter(has_result)
-        .join(steps, how="cross", maintain_order="left_right")
-        .with_columns(
-            **{name: np.where(np.isinf(found), np.nan, found) for name, found in values.items()}
-        )
+    return crossed(labels.filter(has_result), steps).with_columns(
+        **{name: np.where(np.isinf(found), np.nan, found) for name, found in values.items()}
     )

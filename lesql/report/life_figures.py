@@ -1,0 +1,129 @@
+"""Figures of life expectancy and survival. Each gives nothing where it has no rows."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import polars as pl
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from lesql.labels import ALL
+from lesql.report.canvas import REFERENCE, Plot, plot, series, short
+from lesql.report.view import SEX_TITLES, View, legend_label, sexes_in, with_bars
+from lesql.stats.arrays import column
+
+
+def _by_age(value: str, axis: str, caption: str) -> Callable[[View], Iterator[Plot]]:
+    prefix = "" if value == "life_expectancy" else f"{value}_"
+
+    def figure(view: View) -> Iterator[Plot]:
+        rows = view.rows("life_expectancy").drop_nulls(value).sort("age")
+        rows = rows.filter(pl.col("years_since_start") == pl.col("years_since_start").min())
+        if rows.is_empty():
+            return
+        since = rows["years_since_start"][0]
+        age = f"Age, {since:g} years after the start" if since else "Age at the start"
+        sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
+        found = plot(value, caption, [SEX_TITLES[sex] for sex in sexes], (age, axis))
+        step = np.ptp(column(rows, "age")) / 90 or 0.1
+        for sex, panel in zip(sexes, found.panels, strict=True):
+            for number, (level, own) in enumerate(levels):
+                own = own.filter(sex=sex)
+                x = column(own, "age") + step * (number - (len(levels) - 1) / 2)
+                with_bars(
+                    panel,
+                    x,
+                    own,
+                    (value, f"{prefix}ci_lower", f"{prefix}ci_upper"),
+                    label=legend_label(level),
+                    **series(number),
+                )
+            pooled = rows.filter(*(pl.col(name) == ALL for name in view.study.covariates), sex=sex)
+            pooled = pooled.drop_nulls("reference_life_expectancy")
+            if not prefix and len(pooled):
+                marker = "_" if len(pooled) == 1 else None
+                panel.plot(
+                    pooled["age"],
+                    pooled["reference_life_expectancy"],
+                    marker=marker,
+                    markersize=30,
+                    **REFERENCE,
+                )
+            if prefix:
+                panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
+            panel.xaxis.set_major_locator(
+                MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+            )
+        found.panels[0].set_ylim(0, max(found.panels[0].get_ylim()[1], 1))
+        yield found.add_legend(covariate)
+
+    return figure
+
+
+def survival(view: View) -> Iterator[Plot]:
+    rows = view.rows("life_tables").drop_nulls("survivors").sort("age")
+    if rows.is_empty():
+        return
+    start = min(rows["start_age"].unique(), key=lambda age: (abs(age - 35), age))
+    rows = rows.filter(start_age=start)
+    sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
+    caption = f"Share of patients alive at each age, of those who start at {start}."
+    found = plot("survival", caption, [SEX_TITLES[sex] for sex in sexes], ("Age", "Alive"))
+    for sex, panel in zip(sexes, found.panels, strict=True):
+        for number, (level, own) in enumerate(levels):
+            own = own.filter(sex=sex)
+            panel.plot(
+                own["age"],
+                own["survivors"],
+                label=legend_label(level),
+                markevery=max(1, len(own) // 7),
+                **series(number),
+            )
+        own = max((own.filter(sex=sex) for _, own in levels), key=len).drop_nulls("reference_rate")
+        if len(own):
+            hazard = np.cumsum(column(own, "reference_rate") * column(own, "width"))[:-1]
+            panel.plot(own["age"], np.exp(-np.append(0, hazard)), **REFERENCE)
+        panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
+        panel.set_ylim(0, 1.03)
+    yield found.add_legend(covariate)
+
+
+def side_by_side(headlines: pl.DataFrame) -> Iterator[Plot]:
+    """Every analysis at the age that most of them have."""
+    rows = headlines.drop_nulls("life_expectancy")
+    if rows["analysis"].n_unique() < 2:
+        return
+    age = (
+        rows.group_by("age")
+        .agg(pl.col("analysis").n_unique())
+        .sort("analysis", "age", descending=[True, False])["age"][0]
+    )
+    rows = rows.filter(age=age)
+    names, sexes = rows["analysis"].unique(maintain_order=True).to_list(), sexes_in(rows)
+    found = plot(
+        "analyses",
+        f"Life expectancy at age {age} in each analysis, with 95% intervals.",
+        [SEX_TITLES[sex] for sex in sexes],
+        ("Years", ""),
+        columns=3,
+        height=0.22 * len(names) + 0.3,
+        row_labels=[short(name) for name in names],
+    )
+    for sex, panel in zip(sexes, found.panels, strict=True):
+        own, look = rows.filter(sex=sex), series(0)
+        y = [names.index(name) for name in own["analysis"]]
+        panel.plot(column(own, "life_expectancy"), y, **look | {"linestyle": "none"})
+        panel.hlines(y, column(own, "ci_lower"), column(own, "ci_upper"), color=look["color"])
+    yield found
+
+
+life_expectancy = _by_age(
+    "life_expectancy", "Years", "Life expectancy with 95% intervals, against the reference."
+)
+ratio_to_reference = _by_age(
+    "ratio_to_reference", "Share of the reference", "Life expectancy as a share of the reference's."
+)
+background_share = _by_age(
+    "background_death_share",
+    "Share of deaths",
+    "Share of deaths that are expected at the reference rate.",
+)

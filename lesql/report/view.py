@@ -1,0 +1,60 @@
+"""One analysis' rows, and what its figures do alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from lesql.labels import ALL
+from lesql.report.canvas import MOST_SERIES, short
+from lesql.sharing.suppression import Tables
+from lesql.stats.arrays import column
+from lesql.study.schema import Analysis, Study
+
+SEX_TITLES = {"male": "Men", "female": "Women", ALL: "Both sexes"}
+
+
+@dataclass(frozen=True)
+class View:
+    """One analysis' part of the tables."""
+
+    study: Study
+    tables: Tables
+    name: str
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.study.analyses[self.name]
+
+    def rows(self, table: str) -> pl.DataFrame:
+        return self.tables[table].filter(analysis=self.name)
+
+    def by_level(self, rows: pl.DataFrame) -> tuple[str | None, list[tuple[str, pl.DataFrame]]]:
+        """The rows at each level of one covariate, CD4 if possible, with the others pooled."""
+        names = self.study.covariates
+        varying = [
+            n for n in names if 1 < rows.filter(pl.col(n) != ALL)[n].n_unique() <= MOST_SERIES
+        ]
+        shown = min(varying, key=lambda name: "cd4" not in name.casefold(), default=None)
+        rows = rows.filter(True, *(pl.col(name) == ALL for name in names if name != shown))
+        if shown is None:
+            return None, [("Patients", rows)]
+        levels = self.analysis.in_order(shown, set(rows[shown]) - {ALL})
+        return shown, [(level, rows.filter(pl.col(shown) == level)) for level in levels]
+
+
+def legend_label(level: str) -> str:
+    return short(level).replace("_", " ", level.startswith("_"))  # A legend skips a leading _.
+
+
+def sexes_in(rows: pl.DataFrame) -> list[str]:
+    return [sex for sex in SEX_TITLES if sex in set(rows["sex"])]
+
+
+def with_bars(
+    panel: Axes, x: np.ndarray, rows: pl.DataFrame, names: tuple[str, ...], **look: object
+) -> None:
+    value, lower, upper = (column(rows, name) for name in names)
+    panel.plot(x, value, **look)  # type: ignore[arg-type]
+    panel.vlines(x, lower, upper, color=str(look["color"]), linewidth=0.9)
