@@ -27,3 +27,9 @@
   {%- endif -%}
   {{ return(run_query("select sql from lesql_work.study_sql where name = '" ~ name ~ "'").rows[0][0]) }}
 {%- endmacro %}
+
+
+{# Waits for a model that is not read, so that two large queries do not compete for memory. #}
+{% macro after(name) -%}
+  {%- do ref('lesql', name) -%}
+{%- endmacro %}

@@ -52,6 +52,8 @@ class Extract:
 
     def load(self, reference_strata: Sequence[str]) -> None:
         reading = self.reading
+        # A row's number is its place in the stored table, whatever the user's profile says.
+        reading.connection.execute("set preserve_insertion_order = true")
         self._choose_extras(reference_strata)
         if "tblbas" in self.locations:
             self.loaded |= exchange.load_exchange(reading, self.locations, self.extras, STORED)

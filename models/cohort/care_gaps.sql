@@ -1,3 +1,5 @@
+{{ after('measured_values') }}
+
 with starts as (
     select
         cohort_id,

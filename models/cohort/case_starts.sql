@@ -1,3 +1,5 @@
+{{ after('orphans') }}
+
 with cohorts as (
     select * from {{ setting('cohorts') }}
     where case_visits is not null

@@ -1,54 +1,19 @@
-with starts as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
-),
-
-tests as (
-    select
-        'cd4' as test,
-        14 as days_after,
-        patient_id,
-        test_date,
-        value
-    from {{ extract('extract_cd4_counts') }}
-    where {{ plausible_cd4('value') }}
-    union all
-    select
-        'viral_load' as test,
-        3 as days_after,
-        patient_id,
-        test_date,
-        value
-    from {{ extract('extract_viral_loads') }}
-    where {{ usable_viral_load('value') }}
-),
-
-timed as (
-    select
-        starts.cohort_id,
-        starts.patient_row,
-        tests.test,
-        tests.days_after,
-        tests.value,
-        {{ days_between('starts.start_date', 'tests.test_date') }} as baseline_days,
-        {{ days_between('starts.patient_landmark_date', 'tests.test_date') }} as landmark_days
-    from tests
-    inner join starts on tests.patient_id = starts.patient_id
-)
+{#- The best rank wins, then the lower value. They share one number so that a plain min, which
+    can spill to disk, finds it. -#}
+{% set span = 10 ** 10 %}
 
 select
     cohort_id,
     {% for moment in ['baseline', 'landmark'] %}
-        {% for test in ['cd4', 'viral_load'] %}
-            -- The closest test wins, then the earlier, then the lower.
-            min_by(
-                value,
-                (4 * abs({{ moment }}_days) + sign({{ moment }}_days)) * 1e10 + least(value, 1e9)
-            ) filter (
-                where test = '{{ test }}' and {{ moment }}_days between -182 and days_after
-            ) as {{ moment }}_{{ test }},
+        {% for test, condition in [('cd4', 'is_cd4'), ('viral_load', 'not is_cd4')] %}
+            cast(min(case
+                when {{ condition }}
+                    then
+                        cast({{ moment }}_rank * {{ span }} as decimal(18, 5))
+                        + cast(least(value, 9e9) as decimal(18, 5))
+            end) % {{ span }} as double) as {{ moment }}_{{ test }},
         {% endfor %}
     {% endfor %}
     patient_row
-from timed
-where baseline_days between -182 and days_after or landmark_days between -182 and days_after
+from {{ ref('lesql', 'timed_tests') }}
 group by cohort_id, patient_row

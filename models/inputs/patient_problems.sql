@@ -31,6 +31,8 @@
     ('unknown_programme', 'programme', false, 'describes_programmes and not is_described'),
 ] %}
 
+{{ after('stray_patients') }}
+
 with patients as (
     select * from {{ ref('lesql', 'patient_rows') }}
 ),

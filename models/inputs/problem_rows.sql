@@ -24,15 +24,17 @@ checked as (
         patient_id,
         invalidates
     from patient_problems
-    union all
-    select
-        check_name,
-        table_name,
-        column_name,
-        table_row,
-        patient_id,
-        false as invalidates
-    from {{ ref('lesql', 'record_problems') }}
+    {% for name in ['repeated_keys', 'repeated_events', 'orphans', 'faulty_events'] %}
+        union all
+        select
+            check_name,
+            table_name,
+            column_name,
+            table_row,
+            patient_id,
+            false as invalidates
+        from {{ ref('lesql', name) }}
+    {% endfor %}
 ),
 
 files as (
