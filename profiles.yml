@@ -15,4 +15,6 @@ lesql:
         # Merging row groups and compressing IDs each take longer than all of the Lexis split.
         max_vacuum_tasks: 0
         disabled_compression_methods: fsst
+        # Freed memory goes back to the system, for Python to use.
+        allocator_background_threads: true
         autoinstall_known_extensions: false

@@ -10,7 +10,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-# The models of each stage. Whatever a run spends outside its models is start-up.
+# The models of each stage. Two small ones can run at once, and start-up is in no stage.
 STAGES = {
     "read": ("study",),
     "check": (
@@ -55,7 +55,7 @@ class Measured:
     def by_stage(self) -> str:
         models = sum(self._models().values())
         stages = {name: self.stage(name) for name in STAGES}
-        stages |= {"other models": models - sum(stages.values()), "start-up": self.seconds - models}
+        stages["other models"] = models - sum(stages.values())
         return ", ".join(f"{name} {seconds:.1f}" for name, seconds in stages.items())
 
     def _models(self) -> dict[str, float]:

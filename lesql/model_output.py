@@ -36,7 +36,7 @@ def write_output(
     def value(name: str) -> str:
         given = identifier(name) if name in frame.columns and len(frame) else "null"
         if name in pooled:
-            return f"coalesce({given}, {literal(ALL)})"
+            return f"coalesce(cast({given} as varchar), {literal(ALL)})"
         banded = name.removesuffix("_order")
         if study and given == "null" and banded != name:
             return level_order(study, banded, f"cast({value(banded)} as varchar)")

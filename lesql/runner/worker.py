@@ -26,6 +26,8 @@ def main() -> None:
 
     # The imports and the parse make millions of lasting objects, which collecting only re-scans.
     gc.set_threshold(500_000)
+    # Two models run at once, and each short call out of Python would otherwise wait 5 ms to return.
+    sys.setswitchinterval(0.0002)
     from dbt.cli.main import dbtRunner
 
     outcome = dbtRunner(callbacks=[on_event]).invoke(sys.argv[1:])

@@ -1,7 +1,7 @@
 {% set year = year_ticks() %}
 {% set sums = ['edges', 'birthday_ticks', 'elapsed_ticks', 'ticks_to_birthday'] %}
 {#- Each sum is kept twice. The unweighted whole numbers decide which cells exist. -#}
-{% set scales = {'weighted': 'edges.weight', 'unweighted': '1'} %}
+{% set scales = {'weighted': 'decimal(38, 9)', 'unweighted': 'bigint'} %}
 
 with edges as (
     select * from {{ ref('lesql', 'lexis_edges') }}
@@ -29,11 +29,10 @@ beyond as (
         edges.stratum,
         bands.band,
         edges.birth_year,
-        {% for scale, factor in scales.items() %}
-            {% for name in sums %}
-                sum({{ factor }} * cast(edges.direction * edges.{{ name }} as decimal(20, 0)))
-                    as {{ scale }}_{{ name }},
-            {% endfor %}
+        {% for name in sums %}
+            sum(edges.weight * cast(edges.direction * edges.{{ name }} as decimal(20, 0)))
+                as weighted_{{ name }},
+            cast(sum(edges.direction * edges.{{ name }}) as bigint) as unweighted_{{ name }},
         {% endfor %}
         edges.calendar_year + edges.years_per_anniversary * bands.anniversary as calendar_year
     from edges
@@ -56,14 +55,14 @@ net as (
         beyond.stratum,
         beyond.band - sides.side as band,
         beyond.birth_year,
-        {% for scale in scales %}
+        {% for scale, type in scales.items() %}
             {% for name in sums %}
-                sum(
+                cast(sum(
                     case
                         when sides.side = 0 then beyond.{{ scale }}_{{ name }}
                         else -beyond.{{ scale }}_{{ name }}
                     end
-                ) as {{ scale }}_{{ name }},
+                ) as {{ type }}) as {{ scale }}_{{ name }},
             {% endfor %}
         {% endfor %}
         beyond.calendar_year

@@ -34,6 +34,7 @@ def _tables(setup: Setup, source: RateSource, population: Population) -> pl.Data
             population.averages.with_columns(is_total=True),
         ]
     )
+    labels = setup.named.label(labels).cast({pl.String: pl.Categorical})  # They repeat many times.
     frames = []
     for start, absent in zip(starts, is_absent, strict=True):
         parts = [method.table(start) for method in methods]
@@ -42,7 +43,7 @@ def _tables(setup: Setup, source: RateSource, population: Population) -> pl.Data
         mixture = _mixture(setup, population.weights, columns, absent)
         columns = {name: np.hstack([found, mixture[name]]) for name, found in columns.items()}
         frames.append(_rows(labels, ages, columns).with_columns(start_age=start[0]))
-    return setup.named.label(pl.concat(frames))
+    return pl.concat(frames)
 
 
 def _mixture(
