@@ -48,23 +48,9 @@ _RULES = {
 
 
 def paragraphs(study: Study, has_patients: bool) -> Iterator[tuple[str, str]]:
-    """Each analysis' name and text. A later one repeats only what differs from the first."""
-    first_name, first = next(iter(study.analyses.items()))
-    known = list(_sentences(study, first, has_patients))
-    yield first_name, " ".join(known)
-    for name, analysis in list(study.analyses.items())[1:]:
-        own = list(_sentences(study, analysis, has_patients))
-        new = [sentence for sentence in own if sentence not in known]
-        # Where a sentence of the first has no counterpart, naming the differences would mislead.
-        is_variant = (
-            len(own) >= len(known)
-            and 0 < len(new) <= 3
-            and len(own) - len(new) >= len(known) - len(new)
-        )
-        yield (
-            name,
-            f"As {first_name}, except as follows. {' '.join(new)}" if is_variant else " ".join(own),
-        )
+    """Each analysis' name and text."""
+    for name, analysis in study.analyses.items():
+        yield name, " ".join(_sentences(study, analysis, has_patients))
 
 
 def _joined(items: Iterable[Any]) -> str:
@@ -125,7 +111,7 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
     yield _LOST[follow_up.lost]
     if follow_up.lost == "impute":
         is_fitted = follow_up.weibull == "tracing"
-        yield f"It was {'fitted to traced patients' if is_fitted else 'that of Johnson 2019'}."
+        yield f"That model was {'fitted to traced patients' if is_fitted else 'from Johnson 2019'}."
     if include.missing_cd4 == "impute":
         yield "Missing baseline CD4 counts were imputed on the square-root scale."
     if analysis.imputations > 1:

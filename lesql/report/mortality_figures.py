@@ -24,9 +24,9 @@ def observed_fitted(view: View) -> Iterator[Plot]:
     durations = sorted(set(rows["duration"]))[:_MOST_PANELS]
     ends = [*view.analysis.durations[1:], None]
     titles = [
-        f"{number_label(start)} to {number_label(end)} years since the start"
+        f"Years since the start: {number_label(start)} to {number_label(end)}"
         if end
-        else f"From {number_label(start)} years since the start"
+        else f"Years since the start: {number_label(start)} or more"
         for start, end in zip(view.analysis.durations, ends, strict=True)
         if start in durations
     ]
