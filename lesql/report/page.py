@@ -1,7 +1,7 @@
 """Gathers the tables, figures and methods into the report."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,8 @@ from lesql.sharing.suppression import shareable_tables
 
 _UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
 _MOST_LEVELS = 30
-_SECTIONS = {
+_Maker = Callable[[View], Iterable[canvas.Plot]]
+_SECTIONS: dict[str, list[_Maker]] = {
     "Life expectancy": [
         life_figures.life_expectancy,
         life_figures.ratio_to_reference,
@@ -99,7 +100,7 @@ def write_report(
 
 
 def _section(
-    views: list[View], makers: Iterable[Any], folder: Path | None, *, every: bool
+    views: list[View], makers: list[_Maker], folder: Path | None, *, every: bool
 ) -> list[dict[str, object]]:
     rendered = []
     for view in views:
