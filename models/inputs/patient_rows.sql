@@ -1,5 +1,8 @@
 with patients as (
-    select * rename (table_row as patient_row)
+    -- Not `* rename`: DuckDB 1.1 cannot open a database whose views use it.
+    select
+        table_row as patient_row,
+        * exclude (table_row)
     from {{ extract('extract_patients') }}
 ),
 
