@@ -257,7 +257,9 @@ def _filled(frame: pl.DataFrame, strata: list[str]) -> pl.DataFrame:
         )
         .drop_nulls("rate")
         .with_columns(
-            is_borrowed=(pl.col("source") != pl.col("year"))
+            is_borrowed=~pl.col("year").is_between(
+                pl.col("source").min().over(keys), pl.col("source").max().over(keys)
+            )
             | ((pl.col("age") > edges[-1]) & (not top_is_open))
         )
         .select(*SCHEMA)

@@ -110,9 +110,10 @@ def test_bands_hold_and_years_take_the_nearest(tmp_path):
         tmp_path, "age,year,nqx\n20-24,2000,0.05\n25-29,2000,0.1\n30+,2000,1\n20-24,2004,0.2\n"
     )
     assert rates.filter(age=24, year=2001)["rate"].item() == pytest.approx(-log(0.95) / 5)
+    # A year between two of the table's is within its range.
     assert rates.filter(age=20, year=2003).select("rate", "is_borrowed").row(0) == (
         pytest.approx(-log(0.8) / 5),
-        True,
+        False,
     )
 
 
