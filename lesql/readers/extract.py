@@ -70,7 +70,7 @@ class Extract:
         self._merge_registry()
         self._assign_only_programme()
         for table in TABLES:
-            own_row = [exchange.OUTCOME_ROW] if table == "patients" else []
+            own_row = [exchange.OUTCOME_ROW, STATUS_COLUMNS[0]] if table == "patients" else []
             self._create_view(table, [*self._columns(table), *own_row])
         for loaded in self.loaded.values():
             self._note_similar_columns(loaded)
