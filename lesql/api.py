@@ -1,6 +1,5 @@
 """Running a study, and reading its results, from Python."""
 
-import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -10,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from lesql.checking import CHECKED_MODELS, Checked, read_checked
 from lesql.errors import LesqlError, suggestion
 from lesql.project import PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
 from lesql.runner.build import BUILD_FILE, Progress, build
@@ -85,16 +85,6 @@ class Results:
         return RESULTS_SCHEMA
 
 
-@dataclass(frozen=True)
-class Checked:
-    """What `check` found. A run stops if, and for the first of, `reasons_to_stop`."""
-
-    inputs: list[dict[str, Any]]
-    problems: "pl.DataFrame"
-    flow: "pl.DataFrame"
-    reasons_to_stop: list[str]
-
-
 def run(
     study: PathLike,
     database: PathLike = "lesql.duckdb",
@@ -130,13 +120,8 @@ def check(
 ) -> Checked:
     """Read a study and its extract, fitting nothing. `database` keeps the faulty rows."""
     with _folder_for_check(Path(study), database) as folder:
-        build(Path(study), folder, Resources(), progress, ["+data_problems", "+cohort_flow"])
-        from lesql.input_checks import reasons_to_stop
-
-        found = Results(folder / BUILD_FILE)
-        row = found.rows("select * from lesql_work.study")[0]
-        problems, flow = found.frame("data_problems"), found.frame("cohort_flow")
-    return Checked(json.loads(row["inputs"]), problems, flow, reasons_to_stop(row, problems, flow))
+        build(Path(study), folder, Resources(), progress, CHECKED_MODELS)
+        return read_checked(Results(folder / BUILD_FILE))
 
 
 @contextmanager

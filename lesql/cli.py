@@ -12,7 +12,6 @@ import click
 import lesql
 from lesql import terminal
 from lesql.errors import LesqlError
-from lesql.project import SEEDS
 
 # The run finished and its tables are written, but a requested result could not be produced.
 RESULTS_MISSING = 3
@@ -124,12 +123,9 @@ def demo(folder: Path) -> None:
 @click.argument("folder", type=_PATH, default=".")
 def init(folder: Path) -> None:
     """Write a commented study file in FOLDER to start from."""
-    study = folder / "study.yml"
-    if study.exists():
-        raise LesqlError(f"{study} exists already, and is kept. Choose another folder.")
-    (folder / "extract").mkdir(parents=True, exist_ok=True)
-    study.write_bytes((SEEDS / "study_template.yml").read_bytes())
-    click.echo(f"Wrote {study}. Put your tables in {folder / 'extract'}, then: lesql check {study}")
+    from lesql.starter import write_starter
+
+    click.echo(write_starter(folder))
 
 
 @main.command()

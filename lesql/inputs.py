@@ -100,6 +100,7 @@ def _load(reading: Reading, folder: Path) -> dict[str, object]:
     return {
         "inputs": inputs,
         "input_columns": tables["input_columns"].to_dicts(),
+        "readings": [],
         "unmet": list(unmet_needs(extract)),
     }
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from lesql.api import Checked, Results
+    from lesql.api import Results
+    from lesql.checking import Checked
 
 _MOST_ROWS = 40
 # Where there is no terminal to redraw, a line is printed this often.
@@ -78,6 +79,8 @@ def show_check(found: "Checked", database: Path | None) -> None:
     _table(
         ("table", "file", "rows"), ((i["table"], i["file"], f"{i['rows']:,}") for i in found.inputs)
     )
+    for line in found.readings:
+        click.echo(line)
     for (check, advice), rows in found.problems.group_by(
         "check_name", "advice", maintain_order=True
     ):

@@ -25,7 +25,9 @@ analyses:
     #   start_from: 2004-01-01
     #   missing_cd4: impute        # keep, exclude or impute
     # follow_up:
-    #   lost: censor               # The preset's `weight` needs has_id and registry_death_date.
+    #   # The preset's `weight` needs has_id and registry_death_date. Without such a linkage,
+    #   # use `clinic` for clinic records, and `censor` for a register that knows every death.
+    #   lost: clinic
     # life_table:
     #   ages: [25, 35, 45]
 

@@ -33,3 +33,6 @@ models:
       - name: unmet
         data_type: varchar
         description: What the analyses need and the extract lacks, as JSON.
+      - name: readings
+        data_type: varchar
+        description: How each table was read, as lines of text in JSON.

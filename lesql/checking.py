@@ -1,0 +1,38 @@
+"""What `lesql check` builds, and what it finds there."""
+
+import json
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from lesql.api import Results
+
+CHECKED_MODELS = ("+data_problems", "+cohort_flow")
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What `check` found. A run stops if, and for the first of, `reasons_to_stop`."""
+
+    inputs: list[dict[str, Any]]
+    problems: "pl.DataFrame"
+    flow: "pl.DataFrame"
+    reasons_to_stop: list[str]
+    # How each table was read, as lines for a person. They can hold single patients' dates.
+    readings: list[str] = field(default_factory=list)
+
+
+def read_checked(found: "Results") -> Checked:
+    from lesql.input_checks import reasons_to_stop
+
+    row = found.rows("select * from lesql_work.study")[0]
+    problems, flow = found.frame("data_problems"), found.frame("cohort_flow")
+    return Checked(
+        json.loads(row["inputs"]),
+        problems,
+        flow,
+        reasons_to_stop(row, problems, flow),
+        json.loads(row["readings"]),
+    )
