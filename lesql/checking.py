@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from lesql.api import Results
 
 CHECKED_MODELS = ("+data_problems", "+cohort_flow")
+# The models that stop a run for its input. What a check shows is built before them.
+GATES = ("input_checks", "weights", "cd4_model", "weibull_model", "cell_checks")
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,8 @@ class Checked:
     readings: list[str] = field(default_factory=list)
 
 
-def read_checked(found: "Results") -> Checked:
+def read_checked(found: "Results", refusal: str | None = None) -> Checked:
+    """`refusal` is the message of the gate that stopped the build, if one did."""
     from lesql.input_checks import reasons_to_stop
 
     row = found.rows("select * from lesql_work.study")[0]
@@ -33,6 +36,6 @@ def read_checked(found: "Results") -> Checked:
         json.loads(row["inputs"]),
         problems,
         flow,
-        reasons_to_stop(row, problems, flow),
+        reasons_to_stop(row, problems, flow) or ([refusal] if refusal else []),
         json.loads(row["readings"]),
     )
