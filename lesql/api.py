@@ -5,14 +5,13 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lesql.checking import CHECKED_MODELS, Checked, read_checked
+from lesql.checking import CHECKED_MODELS, GATES, Checked, read_checked
 from lesql.errors import LesqlError, suggestion
-from lesql.project import PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
-from lesql.runner.build import BUILD_FILE, Progress, build
+from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
+from lesql.runner.build import BUILD_FILE, ModelError, Progress, build
 from lesql.runner.options import Resources
 from lesql.runner.staging import connect, staged
 from lesql.study.load import load_study
@@ -36,10 +35,14 @@ class Results:
 
     @property
     def tables(self) -> list[str]:
-        """The names of the aggregate tables."""
-        return result_tables()
+        """The names of the aggregate tables. A database of an earlier version has fewer."""
+        stored = self.rows(
+            f"select table_name from duckdb_tables() where schema_name = '{RESULTS_SCHEMA}' "
+            f"and ends_with(comment, '{OWNER_MARK}')"
+        )
+        return sorted({row["table_name"] for row in stored} & set(result_tables()))
 
-    @cached_property
+    @property
     def study(self) -> Study:
         """The study as it was resolved."""
         return Study.model_validate_json(self.rows("select settings from runs")[0]["settings"])
@@ -50,17 +53,16 @@ class Results:
 
     def frames(self, names: Iterable[str]) -> "dict[str, pl.DataFrame]":
         """Several tables, from one opening of the database."""
+        schemas = self._schemas_of(names)
         with connect(self.database) as connection:
-            return {
-                name: connection.table(f"{self._schema_of(name)}.{name}").pl() for name in names
-            }
+            return {name: connection.table(f"{schemas[name]}.{name}").pl() for name in schemas}
 
     def table(self, name: str) -> "ibis.Table":
         """A table as a lazy Ibis table. Its read-only connection lasts as long as it does."""
         from ibis.backends.duckdb import Backend
 
         return Backend.from_connection(connect(self.database)).table(
-            name, database=self._schema_of(name)
+            name, database=self._schemas_of([name])[name]
         )
 
     def sql(self, query: str) -> "pl.DataFrame":
@@ -75,14 +77,15 @@ class Results:
             names = [described[0] for described in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
-    def _schema_of(self, name: str) -> str:
-        if name in _PATIENT_TABLES:
-            return PATIENT_SCHEMA
-        if name not in self.tables:
-            raise LesqlError(
-                f"there is no table '{name}'. {suggestion(name, [*self.tables, *_PATIENT_TABLES])}"
-            )
-        return RESULTS_SCHEMA
+    def _schemas_of(self, names: Iterable[str]) -> dict[str, str]:
+        known = dict.fromkeys(self.tables, RESULTS_SCHEMA)
+        known |= dict.fromkeys(_PATIENT_TABLES, PATIENT_SCHEMA)
+        try:
+            return {name: known[name] for name in names}
+        except KeyError as error:
+            name = error.args[0]
+            hint = "Run the study again." if name in result_tables() else suggestion(name, known)
+            raise LesqlError(f"there is no table '{name}' in {self.database}. {hint}") from None
 
 
 def run(
@@ -118,10 +121,16 @@ def open_results(database: PathLike = "lesql.duckdb") -> Results:
 def check(
     study: PathLike, database: PathLike | None = None, *, progress: Progress | None = None
 ) -> Checked:
-    """Read a study and its extract, fitting nothing. `database` keeps the faulty rows."""
+    """Read a study and its extract, fitting no mortality model. `database` keeps faulty rows."""
     with _folder_for_check(Path(study), database) as folder:
-        build(Path(study), folder, Resources(), progress, CHECKED_MODELS)
-        return read_checked(Results(folder / BUILD_FILE))
+        refusal = None
+        try:
+            build(Path(study), folder, Resources(), progress, CHECKED_MODELS)
+        except ModelError as error:
+            if error.model not in GATES:
+                raise
+            refusal = str(error)
+        return read_checked(Results(folder / BUILD_FILE), refusal)
 
 
 @contextmanager

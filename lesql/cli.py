@@ -96,7 +96,7 @@ def run(study: Path, database: Path, timings: bool, **resources: Any) -> None:
     "--database", type=_PATH, help="A DuckDB file in which to keep the rows behind the problems."
 )
 def check(study: Path, database: Path | None) -> None:
-    """Read STUDY and its extract and report problems, fitting nothing."""
+    """Read STUDY and its extract and report problems, fitting no mortality model."""
     with terminal.progress() as progress:
         found = lesql.check(study, database, progress=progress)
     terminal.show_check(found, database)

@@ -5,6 +5,8 @@
 #}
 {% materialization lesql_table, adapter='duckdb', supported_languages=['sql', 'python'] %}
   {%- set relation = this.incorporate(type='table') -%}
+  {% do lesql.refuse_stale_parents() %}
+  {% do lesql.apply_resources() %}
 
   {% if model['language'] == 'python' %}
     {%- set types = {} -%}
@@ -29,10 +31,12 @@ model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
     {%- endcall %}
     {%- set failure = run_query("select getvariable('lesql_failure')::varchar").rows[0][0] -%}
     {% if failure %}{% do exceptions.raise_database_error(failure) %}{% endif %}
+    {% do run_query(lesql.mark_built()) %}
   {% else %}
     {% call statement('main') -%}
       create or replace table {{ relation }} as ({{ compiled_code }});
       {{ lesql.comments(relation) }}
+      {{ lesql.mark_built() }}
     {%- endcall %}
     {% do adapter.commit() %}
   {% endif %}
@@ -44,6 +48,7 @@ model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
 {# A view that does not name the database, so it works after the file is copied or renamed. #}
 {% materialization lesql_view, adapter='duckdb' %}
   {%- set relation = this.incorporate(type='view') -%}
+  {% do lesql.refuse_stale_parents() %}
   {%- set body = namespace(sql=compiled_code) -%}
   {%- for schema in ['patient_data', 'lesql_work'] -%}
     {%- set quoted = adapter.quote(schema) ~ '.' -%}
@@ -53,6 +58,7 @@ model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
   {% call statement('main') -%}
     create or replace view {{ relation }} as ({{ body.sql }});
     {{ lesql.comments(relation) }}
+    {{ lesql.mark_built() }}
   {%- endcall %}
   {% do adapter.commit() %}
 

@@ -24,6 +24,16 @@ Progress = Callable[[str, int, int], None]
 # Always the same relative name, so that dbt's parse of the project stays valid between runs.
 BUILD_FILE = "lesql_build.duckdb"
 _PARSED = "partial_parse.msgpack"
+_NO_MEMORY = "Out of Memory"
+_NO_DISK = "No space left|File too large|Disk quota|not enough space on the disk"
+
+
+class ModelError(LesqlError):
+    """A model refused its input. Those that were built before it can still be read."""
+
+    def __init__(self, message: str, model: str = "") -> None:
+        super().__init__(message)
+        self.model = model
 
 
 def build(
@@ -96,15 +106,18 @@ def _call_dbt(
     if "seconds" in message:
         return dict(message["seconds"])
     failure = message.get("failure") or errors.read_text(errors="replace")
-    raise LesqlError(_plain(failure or "the run was killed, perhaps for lack of memory or disk."))
+    reason = _plain(failure or "the run was killed, perhaps for lack of memory or disk.")
+    if message.get("failed_model") and not re.search(f"{_NO_MEMORY}|{_NO_DISK}|Traceback", failure):
+        raise ModelError(reason, message["failed_model"])
+    raise LesqlError(reason)
 
 
 def _plain(failure: str) -> str:
     if os.environ.get("LESQL_DEBUG"):
         return failure
-    if "Out of Memory" in failure:
+    if _NO_MEMORY in failure:
         return "the run needs more memory or spill space. Raise --memory-limit, or lower --threads."
-    if re.search("No space left|File too large|Disk quota", failure):
+    if re.search(_NO_DISK, failure):
         return "the disk is full. Free some space, or choose another --database or --spill-folder."
     lines = [line.strip() for line in failure.strip().splitlines()]
     if "Traceback" in failure:

@@ -32,14 +32,16 @@ def main() -> None:
 
     outcome = dbtRunner(callbacks=[on_event]).invoke(sys.argv[1:])
     results: list[Any] = list(getattr(outcome.result, "results", []))
-    failures = [str(result.message) for result in results if result.status == "error"]
+    failures = [result for result in results if result.status == "error"]
     if outcome.success:
         from dbt.adapters.duckdb.connections import DuckDBConnectionManager
 
         DuckDBConnectionManager.env().close()
         send(seconds={result.node.name: result.execution_time for result in results})
+    elif failures:
+        send(failure=str(failures[0].message), failed_model=failures[0].node.name)
     else:
-        send(failure=failures[0] if failures else str(outcome.exception))
+        send(failure=str(outcome.exception))
     os._exit(0)  # Tearing down the interpreter takes most of a second, and all is written.
 
 

@@ -1,12 +1,5 @@
 {#- The `study` model marks the run as unfinished. This one waits for every other. -#}
-{% for name in [
-    'annual_changes', 'coefficients', 'cohort_flow', 'cumulative_hazards', 'eligibility',
-    'entrant_life_expectancy', 'exposure_cells', 'follow_up', 'imputed_deaths', 'life_tables',
-    'model_comparisons', 'model_fits', 'mortality_rates', 'observed_fitted', 'odds_ratios',
-    'random_effects', 'spectrum_mortality', 'tracing_coefficients',
-] %}
--- depends_on: {{ ref('lesql', name) }}
-{% endfor %}
+{{ wait_for_every_model() }}
 
 with missing as (
     select count(*) as results from {{ ref('lesql', 'warnings') }}
