@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from lesql.api import Results
 
-CHECKED_MODELS = ("+data_problems", "+cohort_flow")
+CHECKED_MODELS = ("+cell_checks",)
 # The models that stop a run for its input. What a check shows is built before them.
 GATES = ("input_checks", "weights", "cd4_model", "weibull_model", "cell_checks")
 
@@ -24,6 +24,8 @@ class Checked:
     reasons_to_stop: list[str]
     # How each table was read, as lines for a person. They can hold single patients' dates.
     readings: list[str] = field(default_factory=list)
+    # The rows of programme_closures.
+    closures: list[dict[str, Any]] = field(default_factory=list)
 
 
 def read_checked(found: "Results", refusal: str | None = None) -> Checked:
@@ -38,4 +40,5 @@ def read_checked(found: "Results", refusal: str | None = None) -> Checked:
         flow,
         reasons_to_stop(row, problems, flow) or ([refusal] if refusal else []),
         json.loads(row["readings"]),
+        found.frame("programme_closures").to_dicts(),
     )

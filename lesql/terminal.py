@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
+
+from lesql.labels import ALL
 
 if TYPE_CHECKING:
     from lesql.api import Results
@@ -44,6 +46,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 def show_results(results: "Results") -> None:
     from lesql.headlines import headline_query, with_interval
 
+    _show_closures(results.rows("select * from programme_closures"))
     rows = results.rows(headline_query(results.study))
     if rows:
         click.echo("Life expectancy in years (95% interval)")
@@ -65,7 +68,7 @@ def show_results(results: "Results") -> None:
         click.echo(f"and {len(rows) - _MOST_ROWS} more rows")
     for row in results.rows("select * from warnings"):
         kind = "Missing result" if row["severity"] == "no_result" else "Warning"
-        place = "" if row["kind"] == "data_problem" else f" ({row['analysis']})"
+        place = "" if row["analysis"] == ALL else f" ({row['analysis']})"
         click.echo(f"{kind}{place}: {row['message']}", err=True)
     click.echo(f"Results: {results.database}")
 
@@ -87,6 +90,7 @@ def show_check(found: "Checked", database: Path | None) -> None:
         click.echo(f"{check}: {advice}")
         listed = rows.select("file", "column_name", "problems", "first_rows").fill_null("")
         _table(("file", "column", "count", "first rows"), listed.rows())
+    _show_closures(found.closures)
     if len(found.flow):
         click.echo("Patients")
         _table(("analysis", "reason", "excluded", "remaining"), found.flow.drop("step").rows())
@@ -98,6 +102,28 @@ def show_check(found: "Checked", database: Path | None) -> None:
         click.echo(
             "To list every row, add --database FILE and read patient_data.problem_rows in it."
         )
+
+
+def _show_closures(closures: list[dict[str, Any]]) -> None:
+    """The doubtful ones first, so that a long list hides none."""
+    if not closures:
+        return
+    origins = {"closure_date": "stated as closure_date", "last visit": "its last visit"}
+    doubt = "; far past nearly all last visits, so check it, or state the closure_date"
+    click.echo("Database closures")
+    _table(
+        ("programme", "closure", "from"),
+        (
+            (
+                row["programme"],
+                row["closure_date"] or "-",
+                origins[row["source"]] + doubt * bool(row["is_doubtful"]),
+            )
+            for row in sorted(closures, key=lambda row: not row["is_doubtful"])[:_MOST_ROWS]
+        ),
+    )
+    if len(closures) > _MOST_ROWS:
+        click.echo(f"and {len(closures) - _MOST_ROWS} more, in programme_closures")
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from lesql.labels import number_label
+from lesql.labels import TOP_AGE, number_label
 from lesql.references import BUILT_IN
 from lesql.stats.formula import variables_of
 from lesql.study import terms
@@ -15,6 +15,10 @@ _WEIGHTS = (
 )
 _LOST = {
     "censor": "Patients lost to follow-up were censored at their last visit.",
+    "clinic": (
+        "Patients lost to follow-up were censored at their last visit, and the others that many "
+        "days before the end of the data."
+    ),
     "weight": f"{_WEIGHTS}.",
     "weight_time_varying": f"{_WEIGHTS}, from the last visit on.",
     "registry": (
@@ -96,6 +100,8 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
         "Patients were included if they "
         f"{_joined(rule for rule, applies in rules.items() if applies)}."
     )
+    if cases and cases.entry == "confirming_visit":
+        yield "Follow-up began at the visit that confirmed the case, and duration at the first."
     if landmark := follow_up.landmark:
         later = f", or on {landmark.date} if later" if landmark.date else ""
         yield f"Follow-up began {landmark.after_years:g} years after the start{later}."
@@ -154,11 +160,11 @@ def _model(analysis: Analysis) -> Iterator[str]:
 
 def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
     if table.kind == "complete":
-        yield "Life expectancies came from complete life tables, closed at age 101."
+        yield f"Life expectancies came from complete life tables, closed at age {TOP_AGE}."
     else:
         yield (
             "Life expectancies came from Chiang's abridged life table, open from age "
-            f"{(analysis.age_bands or [0])[-1]}."
+            f"{terms.abridged_edges(analysis)[-1]}."
         )
     if table.extrapolate:
         yield _RULES[table.extrapolate.rule].format(**table.extrapolate.model_dump())
@@ -166,12 +172,7 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
         yield f"They used the rates of {table.reference_year}."
     if names := terms.model_covariates(analysis):
         words = {"patients": "as among the patients", "equal": "equally"}
-        rules = {
-            name: table.standardise
-            if isinstance(table.standardise, str)
-            else table.standardise.get(name, "patients")
-            for name in names
-        }
+        rules = {name: table.standard_of(name) for name in names}
         averaged = (
             f"{name} {words[rule] if isinstance(rule, str) else 'by stated weights'}"
             for name, rule in rules.items()
@@ -186,7 +187,7 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
         and table.interval != "bootstrap"
     ):
         term = ", with Silcocks' term for the open band" * (table.interval == "silcocks")
-        yield f"Intervals came from Chiang's variance{term}."
+        yield f"Intervals came from Chiang's variance{term}, or from draws where a row says so."
     elif table.draws and not analysis.model.coefficients:
         yield (
             f"Intervals are percentiles of {table.draws:,} parametric bootstrap draws (seed "

@@ -18,7 +18,7 @@ from lesql.study.settings import cohort_numbers
 CELL_SUMS = ("person_years", "deaths", "squared_weight_deaths")
 # Floating sums depend on the order in which threads add them; decimal ones do not.
 _EXACT = "decimal(38, 15)"
-_BANDED = {"age_band": "age", "period": "year"}
+_BANDED = {"age_band": "age", "period": "period_year"}
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,18 @@ class Named:
         return self.summed(table, ["imputation", *keys], sums)
 
     def with_strata(self, ref: Ref, strata: Ref) -> ibis.Table:
-        """A table by stratum, with the strata's columns and without the time left out."""
-        levels = ["imputation", "sex", *level_columns(self.study).values()]
-        table = ref.table.join(
-            self.of_cohort(strata).select("stratum", *levels).distinct(), "stratum"
+        """A table by stratum, with the columns of `analysis_strata` and no time left out."""
+        own = strata.table.filter(strata.table.analysis == self.name)
+        table = ref.table.join(own, "stratum")
+        table = table.mutate(
+            period_year=ibis.least(
+                ibis.greatest(table.year, table.first_followed_year), table.last_followed_year
+            )
         )
-        for column, edges in (("age", self.analysis.age_bands), ("year", self.analysis.periods)):
-            if edges:
-                table = table.filter(table[column] >= edges[0])
+        if edges := self.analysis.age_bands:
+            table = table.filter(table.age >= edges[0])
+        if edges := self.analysis.periods:
+            table = table.filter(table.year >= edges[0], table.period_year >= edges[0])
         return table
 
     def level_order(self, frame: pl.DataFrame, variables: Iterable[str]) -> dict[str, list[str]]:

@@ -3,14 +3,38 @@
 import polars as pl
 
 from lesql.errors import LesqlError, listing
-from lesql.python_models import Ref
+from lesql.python_models import Ref, study_of
 from lesql.results.aggregates import Named, analyses_of
+from lesql.results.life.preparation import Setup, Sources
+from lesql.stats.arrays import totals
+from lesql.study import terms
 from lesql.study.schema import Study
 
 
-def require_usable_cells(study: Study, cells: Ref) -> None:
-    if study.extract is None:
-        return
+def cell_checks(sources: Sources, profile: Ref) -> pl.DataFrame:
+    """All that can refuse a study short of fitting it, so that `lesql check` finds it too."""
+    study = study_of(sources.study)
+    if study.extract is not None:
+        _require_usable_cells(study, sources.cells, profile)
+    for setup in sources.setups():
+        _require_known_levels(setup)
+    return pl.DataFrame({"passed": [True]})
+
+
+def _require_known_levels(setup: Setup) -> None:
+    """Baselines, the standard population and the reference must suit the patients' levels."""
+    analysis = setup.named.analysis
+    if not analysis.model.coefficients and analysis.model.kind != "observed":
+        named = [n for n in terms.model_covariates(analysis) if analysis.covariates[n].baseline]
+        if named:
+            followed = setup.named.cells(setup.sources.cells, named, ["person_years"])
+            setup.named.level_order(followed, named)
+    if analysis.life_table:
+        for population in setup.populations():
+            setup.reference(setup.year).of(population.patterns, analysis.life_table.ages[0])
+
+
+def _require_usable_cells(study: Study, cells: Ref, profile: Ref) -> None:
     table = cells.table.filter(~cells.table.is_left_out)
     counts = table.group_by("analysis").aggregate(
         cells=table.count(),
@@ -32,14 +56,38 @@ def require_usable_cells(study: Study, cells: Ref) -> None:
             continue
         if row is None:
             raise named.error(
-                "its patients have no follow-up. Check last_visit_date or the visits table, "
-                "follow_up.from and .to, and the first of age_bands and periods."
+                "its patients have no follow-up. Check last_visit_date or the visits table, the "
+                "closure_date, follow_up.from and .to, and the first of age_bands and periods."
             )
         if not row["deaths"] and not row["given"]:
             raise named.error(
-                "there are no deaths in its follow-up. Check that the extract has a death_date "
-                "column, or map one under `columns`, and check its `include` and `follow_up`."
+                f"there are no deaths in its follow-up. {_why(named, cells, profile)}"
             )
+
+
+def _why(named: Named, cells: Ref, profile: Ref) -> str:
+    """Which rules took the deaths that the extract records."""
+    kinds = ["counted_deaths", "deaths_after_end"]
+    patients = profile.frame().filter(cohort_id=named.cohort_id)
+    causes = [
+        f"{counted + late:,.0f} are of patients excluded as {reason}"
+        for reason, counted, late in totals(patients, ["exclusion_reason"], kinds).rows()
+        if reason and counted + late
+    ]
+    counted, late = patients.filter(pl.col("exclusion_reason").is_null()).select(kinds).sum().row(0)
+    own = cells.table.filter(cells.table.analysis == named.name)
+    if own.filter(own.deaths > 0).count().execute():
+        causes.append("some are below the first of age_bands or before the first of periods")
+    elif counted:
+        causes.append(f"{counted:,} are before entry or outside follow_up.from and .to")
+    if late:
+        rule = named.analysis.follow_up.lost
+        causes.append(f"{late:,} come after a transfer or the closure, under `lost: {rule}`")
+    if causes:
+        return f"Of those recorded, {'; '.join(causes)}."
+    if patients.is_empty():
+        return "Check the deaths column of the rates table."
+    return "Check that the extract has a death_date column, or map one under `columns`."
 
 
 def _unmatched(named: Named, cells: Ref) -> LesqlError:

@@ -88,6 +88,8 @@ def coefficient_rows(named: Named, fit: Fit) -> list[Row]:
     for found in fit.boundary:
         name = ":".join(found) or "intercept", ":".join(found.values()) or None
         rows[name] = {"ratio": 0.0, "on_boundary": True, "note": "on the boundary"}
+        if upper := fit.upper_limit(found):
+            rows[name] |= {"ci_lower": 0.0, "ci_upper": upper}
     for found in fit.unbounded:
         rows[next(iter(found.items()))] = {
             "on_boundary": True,

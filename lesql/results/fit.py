@@ -12,6 +12,24 @@ from lesql.labels import group_label, number_label
 from lesql.stats.arrays import Array, Mask, generator, normal_draws
 from lesql.stats.design import Design, Part
 from lesql.stats.pooling import Pooled, rubin
+from lesql.stats.sparse import PROBABILITIES, boundary_probabilities, sparse_factors
+
+
+@dataclass(frozen=True)
+class UncertainLevel:
+    """A level, or a whole fit, that is sparse or on the boundary. It has draws of its own."""
+
+    levels: dict[str, str]
+    # The mean row of its design, about which the other coefficients' draws vary.
+    centre: list[float]
+    # Where sparse: the excess' share of its rate.
+    share: float | None = None
+    # On the boundary: of its ratio to the baseline, at `sparse.PROBABILITIES`.
+    quantiles: list[float] | None = None
+
+    @property
+    def upper_limit(self) -> float | None:
+        return float(np.interp(0.975, PROBABILITIES, self.quantiles)) if self.quantiles else None
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,12 @@ class Fit:
     boundary: list[dict[str, str]] = field(default_factory=list)
     # Levels whose estimate runs to plus infinity, which only odds can do.
     unbounded: list[dict[str, str]] = field(default_factory=list)
+    # Those on the boundary, and then the sparse ones. A row takes the first that it has.
+    uncertain: list[UncertainLevel] = field(default_factory=list)
+    # The periods and durations with next to no follow-up.
+    nearly_empty: list[dict[str, str]] = field(default_factory=list)
+    # The first and last year of follow-up, where the formula has `year`.
+    years: list[int] = field(default_factory=list)
     # Its levels are the last columns of the design.
     random_intercept: str | None = None
     log_likelihoods: list[float] = field(default_factory=list)
@@ -44,6 +68,7 @@ class Fit:
         stored = json.loads(text)
         design = stored.pop("design")
         design["columns"] = [tuple(Part(**part) for part in parts) for parts in design["columns"]]
+        stored["uncertain"] = [UncertainLevel(**level) for level in stored["uncertain"]]
         return cls(design=Design(**design), **stored)
 
     @property
@@ -73,16 +98,28 @@ class Fit:
         return np.mean(self.covariances, axis=0).reshape(size, size) + (1 + 1 / count) * between
 
     def draws(self, count: int, seed: int) -> Array:
-        """The point estimates, then `count` draws shared among the imputations, as columns."""
+        """The point estimates, then `count` draws with the total covariance, as columns."""
         point = self.pooled.estimate[:, None]
         if self.covariances is None or not len(point):
             return np.repeat(point, 1 + count, axis=1)
-        shares = [len(part) for part in np.array_split(range(count), len(self.estimates))]
         rng = generator(seed, sorted(self.group.items()), float(self.duration_from))
-        parts = zip(self.estimates, self.covariances, shares, strict=True)
-        return np.hstack(
-            [point, *(normal_draws(np.array(b), np.array(v), n, rng) for b, v, n in parts)]
-        )
+        return np.hstack([point, normal_draws(point[:, 0], self.covariance, count, rng)])
+
+    def level_factors(self, draws: Array, seed: int) -> list[Array]:
+        """What multiplies the modelled rate of each uncertain level, in each column of `draws`."""
+        factors = []
+        for level in self.uncertain:
+            if level.quantiles:
+                rng = generator(seed, sorted(self.key.items()), sorted(level.levels.items()))
+                chances = boundary_probabilities(np.append(0, rng.random(draws.shape[1] - 1)))
+                factors.append(np.interp(chances, PROBABILITIES, level.quantiles))
+            else:
+                deviations = np.array(level.centre) @ (draws - draws[:, :1])
+                factors.append(sparse_factors(deviations, level.share or 1))
+        return factors
+
+    def upper_limit(self, levels: dict[str, str]) -> float | None:
+        return next((each.upper_limit for each in self.uncertain if each.levels == levels), None)
 
     def without_random_effects(self) -> Self:
         """The point estimates for a typical group, whose effect is 0."""
@@ -95,6 +132,7 @@ class Fit:
             design=Design(design.columns[:size], levels, design.knots),
             estimates=[self.pooled.estimate[:size].tolist()],
             covariances=None,
+            uncertain=[replace(level, centre=level.centre[:size]) for level in self.uncertain],
             random_intercept=None,
         )
 

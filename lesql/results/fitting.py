@@ -7,15 +7,15 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from lesql.errors import LesqlError
+from lesql.errors import LesqlError, listing
 from lesql.labels import DAYS_IN_YEAR, group_label
 from lesql.python_models import Ref, study_of
 from lesql.results import solvers
 from lesql.results.aggregates import Named, analyses_of, duration_labels, from_rows
-from lesql.results.cell_checks import require_usable_cells
 from lesql.results.fit import Fit, fit_label, read_fits
 from lesql.results.regression import Regression, Result
-from lesql.stats.arrays import column
+from lesql.results.sparse_levels import boundary_levels, sparse_levels, with_baseline_hazard
+from lesql.stats.arrays import column, totals
 from lesql.stats.design import Design, Part
 from lesql.stats.formula import variables_of
 from lesql.stats.pooling import rubin
@@ -31,7 +31,6 @@ def fitted_models(
     study: Ref, cells: Ref, risk_changes: Ref, strata: Ref, published: Ref
 ) -> pl.DataFrame:
     settings, rows = study_of(study), []
-    require_usable_cells(settings, cells)
     for named in analyses_of(settings):
         model = named.analysis.model
         if model.coefficients:
@@ -112,19 +111,17 @@ def _fit_group(
             "person_years",
             analysis.imputations,
         )
-    design, results, boundary = regression.run(rows)
+    solved = regression.run(rows)
+    results, boundary, design = solved.results, solved.boundary, solved.design
     if random and results:
         columns = [*design.columns, *((Part(random, level),) for level in random_levels)]
         design = Design(columns, design.levels | {random: random_levels}, design.knots)
     person_years = column(exposure, "person_years")
-    fit = Fit(
-        group,
-        start,
-        sorted(set(exposure["duration_from"])),
-        design,
-        [result.estimate.coefficients.tolist() for result in results] or [[]],
-        [result.estimate.covariance(model.variance).tolist() for result in results] or [[]],
-        boundary,
+    fit = replace(
+        solved.as_fit(group, start, sorted(set(exposure["duration_from"])), model.variance),
+        design=design,
+        nearly_empty=list(_nearly_empty(exposure, analysis.imputations)),
+        years=[min(exposure["year"]), max(exposure["year"])] if "year" in exposure.columns else [],
         random_intercept=random if results else None,
         log_likelihoods=_log_likelihoods(rows, results, boundary, analysis.imputations),
         typical={
@@ -138,7 +135,24 @@ def _fit_group(
             **_pooled_extras(results),
         },
     )
-    return replace(fit, warnings=list(_warnings(named, fit, order)))
+    if model.kind == "cox":
+        uncertain = boundary_levels(fit, with_baseline_hazard(fit, rows), analysis)
+    else:
+        uncertain = boundary_levels(fit, rows, analysis)
+        uncertain += sparse_levels(fit, rows, formula, analysis.imputations)
+    return replace(fit, uncertain=uncertain, warnings=list(_warnings(named, fit, order)))
+
+
+def _nearly_empty(exposure: pl.DataFrame, imputations: int) -> Iterator[dict[str, str]]:
+    """The periods and durations that hold a mere scrap of the fit's follow-up."""
+    share = pl.col("person_years") / pl.col("person_years").sum()
+    is_scrap = ((share < 0.05) & (pl.col("deaths") < 10 * imputations)) | (
+        (share < 0.02) & (pl.col("person_years") < 1000 * imputations)
+    )
+    for name in ("period", "duration"):
+        if name in exposure.columns:
+            sums = totals(exposure, [name], ["person_years", "deaths"]).filter(is_scrap)
+            yield from ({name: level} for level in sums[name])
 
 
 def _log_likelihoods(
@@ -186,7 +200,12 @@ def _warnings(named: Named, fit: Fit, order: dict[str, list[str]]) -> Iterator[s
     lacking = "excess deaths" if analysis.model.kind == "excess_hazard" else "deaths"
     for levels in fit.boundary:
         subject = f"{group_label(levels)} has" if levels else "there are"
-        yield f"{place}, {subject} no {lacking}: the estimate is on the boundary, with no interval."
+        yield f"{place}, {subject} no {lacking}: the estimate is on the boundary."
+        if len(levels) > 1 and any(fit.design.levels.get(n, [""])[0] == levels[n] for n in levels):
+            yield (
+                f"{place}, the ratios of {listing(levels)} are from their other cells, as that of "
+                "a baseline is on the boundary."
+            )
     for name, kept in fit.design.levels.items():
         if {name: order[name][0]} in fit.boundary:
             yield f"{place}, the baseline of {name} is on the boundary, so it is {kept[0]} instead."

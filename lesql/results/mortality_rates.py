@@ -13,9 +13,9 @@ from lesql.results.aggregates import (
     pooled_over,
     stacked,
 )
-from lesql.results.fit import Fit, read_fits
+from lesql.results.fit import Fit, matching, read_fits
 from lesql.results.observed import OBSERVED_SUMS, pooled_rates
-from lesql.stats.arrays import Z95, Array, column, totals
+from lesql.stats.arrays import Z95, Array, Mask, column, totals
 from lesql.stats.rates import poisson_limits
 from lesql.study import terms
 
@@ -135,6 +135,8 @@ def _observed_fitted(named: Named, fits: list[Fit], cells: Ref, strata: Ref) -> 
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         margin = np.exp(Z95 * np.sqrt(fitted_variance) / fitted)
     margin[np.isinf(margin)] = np.nan
+    margin[fitted == 0] = 1
+    reach = np.hypot(fitted * (margin - 1), _boundary_reach(fits, rows, factor, index))
     result = rows.unique("_row").sort("_row").select("sex", "age_band", duration="duration_from")
     return named.label(result).with_columns(
         standardised_over=pl.lit(cd4[0] if cd4 else None, pl.String),
@@ -145,7 +147,7 @@ def _observed_fitted(named: Named, fits: list[Fit], cells: Ref, strata: Ref) -> 
         observed_ci_upper=upper,
         fitted_rate=fitted,
         fitted_ci_lower=fitted / margin,
-        fitted_ci_upper=fitted * margin,
+        fitted_ci_upper=fitted + reach,
     )
 
 
@@ -156,7 +158,7 @@ def _fitted(
     count = int(index.max()) + 1
     modelled, variance = np.full(len(rows), np.nan), np.zeros(count)
     for fit in fits:
-        own = fit.applies_to(rows) & rows["duration_from"].is_in(fit.durations).to_numpy()
+        own = _rows_of(fit, rows)
         part = rows.filter(own)
         matrix = fit.design.matrix(part)
         deaths = np.exp(matrix @ fit.pooled.estimate) * column(part, "person_years") * factor[own]
@@ -171,3 +173,20 @@ def _fitted(
     if named.analysis.model.kind == "excess_hazard":
         modelled += factor * column(rows, "expected_deaths")
     return np.bincount(index, modelled, count).astype(float), variance
+
+
+def _boundary_reach(fits: list[Fit], rows: pl.DataFrame, factor: Array, index: np.ndarray) -> Array:
+    """How far the upper limits of the levels on the boundary raise each row's fitted rate."""
+    squares = np.zeros(int(index.max()) + 1)
+    for fit in fits:
+        for level in (level for level in fit.uncertain if level.upper_limit):
+            own = _rows_of(fit, rows) & matching(rows, level.levels)
+            part = rows.filter(own)
+            rates = np.exp(fit.design.matrix(part) @ fit.pooled.estimate) * level.upper_limit
+            deaths = rates * column(part, "person_years") * factor[own]
+            squares += np.bincount(index[own], deaths, len(squares)) ** 2
+    return np.sqrt(squares)
+
+
+def _rows_of(fit: Fit, rows: pl.DataFrame) -> Mask:
+    return fit.applies_to(rows) & rows["duration_from"].is_in(fit.durations).to_numpy()

@@ -1,5 +1,9 @@
 """Odds ratios of death within a person-year."""
 
+from dataclasses import replace
+from math import ceil
+
+import ibis
 import polars as pl
 
 from lesql.errors import LesqlError
@@ -9,6 +13,7 @@ from lesql.results.coefficients import coefficient_rows
 from lesql.results.fit import Fit
 from lesql.results.regression import Regression
 from lesql.results.solvers import solve_logistic
+from lesql.results.sparse_levels import boundary_levels
 from lesql.stats.arrays import totals
 from lesql.stats.formula import variables_of
 from lesql.study import terms
@@ -29,12 +34,13 @@ def _fit(named: Named, counts: Ref, strata: Ref) -> Fit | None:
     formula = terms.odds_terms(analysis)
     variables = variables_of(formula)
     keys = ["imputation", *(name for name in variables if name != "duration"), "years_since_start"]
-    rows = named.summed(named.with_strata(counts, strata), keys, _SUMS)
+    rows = named.summed(_without_slivers(named.with_strata(counts, strata)), keys, _SUMS)
     if rows.is_empty():
         return None
     years = pl.col("years_since_start")
+    # A record is a whole year, so a band begins with the first one that lies past its edge.
     duration = pl.max_horizontal(
-        pl.when(years >= edge).then(float(edge)) for edge in analysis.durations
+        pl.when(years >= edge).then(float(ceil(edge))) for edge in analysis.durations
     )
     rows = totals(
         duration_labels(rows.with_columns(duration=duration)), ["imputation", *variables], _SUMS
@@ -46,20 +52,26 @@ def _fit(named: Named, counts: Ref, strata: Ref) -> Fit | None:
         unbounded += [{name: level} for level in sums[name]]
         rows = rows.filter(~pl.col(name).is_in(sums[name].to_list()))
     regression = Regression(
-        formula, named.level_order(rows, variables), solve_logistic, "records", analysis.imputations
+        formula,
+        named.level_order(rows, variables),
+        solve_logistic,
+        "records",
+        analysis.imputations,
     )
     try:
-        design, results, boundary = regression.run(rows)
+        solved = regression.run(rows)
     except LesqlError as error:
         raise named.error(f"for its odds ratios, {error} Or set `odds_ratios: null`.") from None
-    return Fit(
-        {},
-        0,
-        [],
-        design,
-        [result.estimate.coefficients.tolist() for result in results] or [[]],
-        [result.estimate.covariance(analysis.model.variance).tolist() for result in results]
-        or [[]],
-        boundary,
-        unbounded=unbounded,
+    fit = solved.as_fit({}, 0, [], analysis.model.variance)
+    exposure = solved.rows.with_columns(person_years="records", reference_rate=0.0)
+    return replace(fit, unbounded=unbounded, uncertain=boundary_levels(fit, exposure, analysis))
+
+
+def _without_slivers(table: ibis.Table) -> ibis.Table:
+    """A few hours make no record. A death in them goes to the neighbouring year."""
+    years = table.years_since_start
+    first, last = table.first_years_since_start, table.last_years_since_start
+    return table.mutate(
+        records=ibis.cases((years < first, table.deaths), (years > last, 0), else_=table.records),
+        years_since_start=ibis.least(ibis.greatest(years, first), last),
     )

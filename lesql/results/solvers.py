@@ -25,23 +25,17 @@ def pool_cells(rows: pl.DataFrame, variables: list[str]) -> pl.DataFrame:
 
 
 def solve_poisson(matrix: Array, rows: pl.DataFrame) -> Result:
-    cells = _cells(rows)
+    cells = cells_of(rows)
     estimate = poisson.fit_rates(matrix, cells)
-    statistic, p_value = poisson.dean_lawless(matrix, cells, estimate.coefficients)
-    extras = {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}
-    return Result(
-        estimate, extras, _pull(matrix, cells, estimate) if cells.reference.any() else None
-    )
+    return Result(estimate, _dean_lawless(matrix, cells, estimate), _pull(matrix, cells, estimate))
 
 
 def solve_negative_binomial(matrix: Array, rows: pl.DataFrame) -> Result:
-    cells = _cells(rows)
+    cells = cells_of(rows)
     estimate, dispersion = poisson.fit_negative_binomial(matrix, cells)
-    extras = solve_poisson(matrix, rows).extras | {"dispersion": dispersion}
+    test = _dean_lawless(matrix, cells, poisson.fit_rates(matrix, cells))
     return Result(
-        estimate,
-        extras,
-        _pull(matrix, cells, estimate, dispersion) if cells.reference.any() else None,
+        estimate, test | {"dispersion": dispersion}, _pull(matrix, cells, estimate, dispersion)
     )
 
 
@@ -49,7 +43,7 @@ def solve_mixed(
     name: str, levels: list[str], variance: str, matrix: Array, rows: pl.DataFrame
 ) -> Result:
     groups = rows[name].cast(pl.Enum(levels)).to_physical().to_numpy().astype(np.intp)
-    found = fit_mixed(matrix, _cells(rows), groups, len(levels))
+    found = fit_mixed(matrix, cells_of(rows), groups, len(levels))
     return Result(found.joint, {"sd": found.sd, "sd_variance": found.sd_variance[variance]})
 
 
@@ -82,19 +76,28 @@ def risk_changes(rows: pl.DataFrame) -> RiskChanges:
 def log_likelihood_at_reference(rows: pl.DataFrame, boundary: list[dict[str, str]]) -> float:
     if "reference_rate" not in rows.columns:
         return 0
-    cells = _cells(rows.filter(matching_any(rows, boundary)))
+    cells = cells_of(rows.filter(matching_any(rows, boundary)))
     deaths = np.where(cells.reference > 0, cells.deaths, 0)
     return float(
         np.sum(special.xlogy(deaths, cells.reference) - cells.reference * cells.person_years)
     )
 
 
-def _cells(rows: pl.DataFrame) -> poisson.Cells:
+def cells_of(rows: pl.DataFrame) -> poisson.Cells:
     names = ("deaths", "person_years", "reference_rate", "squared_weight_deaths")
     return poisson.Cells(*(column(rows, name) for name in names))
 
 
-def _pull(matrix: Array, cells: poisson.Cells, found: Estimate, dispersion: float = 0) -> Array:
+def _dean_lawless(matrix: Array, cells: poisson.Cells, found: Estimate) -> dict[str, float]:
+    statistic, p_value = poisson.dean_lawless(matrix, cells, found.coefficients)
+    return {"dean_lawless_statistic": statistic, "dean_lawless_p_value": p_value}
+
+
+def _pull(
+    matrix: Array, cells: poisson.Cells, found: Estimate, dispersion: float = 0
+) -> Array | None:
+    if not cells.reference.any():
+        return None
     flat = poisson.score_at_no_excess(matrix, cells, 0 * found.coefficients, dispersion)
     # With no excess overall, a fit that only chases the deaths at one extreme age is none.
     if flat.sum() <= 0 and np.ptp(matrix @ found.coefficients) > 50:

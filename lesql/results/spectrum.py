@@ -5,7 +5,7 @@ import polars as pl
 from lesql.labels import ALL, SEXES
 from lesql.results.aggregates import crossed, stacked
 from lesql.results.life.flags import Flag, note
-from lesql.results.life.preparation import Setup, Sources
+from lesql.results.life.preparation import Setup, Sources, default_year
 from lesql.results.life.rates import ModelRates
 from lesql.stats.arrays import totals
 from lesql.study import terms
@@ -35,7 +35,7 @@ def _regions(setup: Setup) -> pl.DataFrame:
     bands = analysis.declared_levels(str(analysis.cd4_covariate))[1:]
     # An age band in which a region has nobody still has its rows, so that the order holds.
     grid = rates.select(_KEYS).drop("age_band").unique()
-    grid = grid.join(pl.DataFrame({"age_band": analysis.declared_levels("age_band")}), how="cross")
+    grid = crossed(grid, pl.DataFrame({"age_band": analysis.declared_levels("age_band")}))
     rates = grid.join(rates, on=_KEYS, how="left").with_columns(
         hiv_related_rate=(pl.col("all_cause_rate") - pl.col("reference_rate")).clip(0),
         note=pl.col("note").fill_null(Flag.NO_DATA.value).map_elements(note, pl.String),
@@ -47,7 +47,7 @@ def _rates(setup: Setup, mix: pl.DataFrame, covariates: list[str]) -> pl.DataFra
     """A typical programme's rates, weighted by one region's person-years at each age and level."""
     analysis = setup.named.analysis
     cd4 = str(analysis.cd4_covariate)
-    year = (analysis.spectrum or Spectrum()).year or max(mix["year"])
+    year = (analysis.spectrum or Spectrum()).year or default_year(mix) or 9999
     source = ModelRates(analysis, [fit.without_random_effects() for fit in setup.fits], year)
     ages = totals(mix, ["age", "age_band"], ["person_years"])
     shares = totals(mix, covariates, ["person_years"]).rename({"person_years": "_share"})

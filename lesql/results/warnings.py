@@ -1,137 +1,123 @@
 """Everything that a reader should know before using the results, in one table."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import polars as pl
 
 from lesql.errors import listing
 from lesql.input_checks import describe_problem
-from lesql.labels import ALL, plain_name
+from lesql.labels import ALL
 from lesql.python_models import Ref, study_of
+from lesql.results import follow_up_warnings as follow_up
 from lesql.results.aggregates import Named, analyses_of, from_rows
 from lesql.results.fit import read_fits
-from lesql.results.life.flags import NO_RESULT, SEPARATOR
+from lesql.results.follow_up_warnings import Found, Row
+from lesql.results.life.flags import HARMLESS, NO_RESULT, SEPARATOR
 from lesql.study import terms
 
-_MOST_LOST = 0.10
-_LARGEST_WEIGHT = 10
-_ID_COVERAGE_SPREAD = 0.20
-# A programme with fewer lost patients says too little about its ID coverage.
-_FEWEST_LOST = 20
-Found = Iterator[tuple[str, str]]
+# Less time than this, with no death in it, changes no result.
+_NEGLIGIBLE_YEARS = 0.5
 
 
-def warnings(
-    study: Ref,
-    problems: Ref,
-    summary: Ref,
-    patterns: Ref,
-    fits: Ref,
-    expectancies: Ref,
-    characteristics: Ref,
-    spectrum: Ref,
-) -> pl.DataFrame:
-    rows: list[dict[str, object]] = [
-        {
-            "analysis": ALL,
-            "severity": "warning",
-            "kind": "data_problem",
-            "message": describe_problem(problem),
-        }
-        for problem in problems.frame().to_dicts()
+@dataclass(frozen=True)
+class Evidence:
+    """The tables that warnings are drawn from."""
+
+    problems: Ref
+    closures: Ref
+    summary: Ref
+    profile: Ref
+    last_year: Ref
+    weight_patterns: Ref
+    cells: Ref
+    fits: Ref
+    characteristics: Ref
+    # The tables whose rows have notes, by name.
+    noted: dict[str, Ref]
+
+
+def warnings(study: Ref, evidence: Evidence) -> pl.DataFrame:
+    of_input = [
+        *(("data_problem", describe_problem(row)) for row in evidence.problems.frame().to_dicts()),
+        *follow_up.closure_warnings(evidence.closures.frame()),
     ]
-    summaries = {row["analysis"]: row for row in summary.frame().to_dicts()}
+    found = [(ALL, *warning) for warning in of_input]
     notes = {
         name: ref.table.select("analysis", "note").value_counts().to_polars()
-        for name, ref in (("life_expectancy", expectancies), ("spectrum_mortality", spectrum))
+        for name, ref in evidence.noted.items()
     }
     for named in analyses_of(study_of(study)):
-        found = [
-            *_follow_up(named, summaries.get(named.name)),
-            *_id_coverage(named, patterns),
-            *_absent_covariates(named, characteristics.frame()),
-            *(
-                ("fit", text)
-                for fit in read_fits(fits.frame(), named.name)
-                for text in fit.warnings
-            ),
-            *(
-                row
-                for name, counts in notes.items()
-                for row in _notes(name, counts.filter(analysis=named.name))
-            ),
-        ]
-        rows += [
-            {
-                "analysis": named.name,
-                "severity": kind if kind == "no_result" else "warning",
-                "kind": kind,
-                "message": message,
-            }
-            for kind, message in found
-        ]
-    return from_rows(rows)
+        own = list(_of_analysis(named, evidence))
+        for table, counts in notes.items():
+            own += _notes(table, counts.filter(analysis=named.name))
+        found += [(named.name, *warning) for warning in own]
+    return from_rows(
+        {
+            "analysis": analysis,
+            "severity": kind if kind == "no_result" else "warning",
+            "kind": kind,
+            "message": message,
+        }
+        for analysis, kind, message in found
+    )
 
 
-def _follow_up(named: Named, summary: dict | None) -> Found:
+def _of_analysis(named: Named, evidence: Evidence) -> Found:
     analysis = named.analysis
-    if summary is None:
-        return
-    if summary["patients"] is None:
-        if analysis.include.model_dump(exclude_defaults=True) or analysis.follow_up.model_dump(
-            exclude_defaults=True
+    for summary in evidence.summary.frame().filter(analysis=named.name).to_dicts():
+        if summary["patients"] is not None:
+            yield from _of_patients(named, summary, evidence)
+        elif any(
+            keys.model_dump(exclude_defaults=True)
+            for keys in (analysis.include, analysis.follow_up)
         ):
             yield (
                 "rates",
                 "`include` and `follow_up` need patients, so they do not apply to a rates table.",
             )
-    elif analysis.follow_up.lost == "censor" and summary["share_lost"] > _MOST_LOST:
-        yield (
-            "loss_to_follow_up",
-            (
-                f"{summary['share_lost']:.0%} of patients are lost to follow-up. Censoring them "
-                "misses unrecorded deaths, which overstates life expectancy. Consider "
-                "follow_up.lost: weight."
-            ),
-        )
-    elif (
-        analysis.follow_up.lost == "impute" and summary["lost"] and not summary["imputed_outcomes"]
-    ):
-        yield (
-            "loss_to_follow_up",
-            (
-                "No lost patient is in a programme whose ascertainment is `passive`, so no "
-                "death was imputed. Check the programmes table."
-            ),
-        )
-    if (summary["largest_weight"] or 0) > _LARGEST_WEIGHT:
-        yield (
-            "weights",
-            f"The largest weight is {summary['largest_weight']:.1f}, so a few patients carry much.",
-        )
+        yield from _of_cells(named, summary, evidence.cells)
+    yield from _absent_covariates(named, evidence.characteristics.frame())
+    for fit in read_fits(evidence.fits.frame(), named.name):
+        yield from (("fit", text) for text in fit.warnings)
+
+
+def _of_patients(named: Named, summary: Row, evidence: Evidence) -> Found:
+    analysis, own = named.analysis, pl.col("cohort_id") == named.cohort_id
+    patients = evidence.profile.frame().filter(own, pl.col("exclusion_reason").is_null())
+    yield from follow_up.lost_warnings(analysis, summary)
+    yield from follow_up.end_warnings(
+        analysis,
+        patients.select(pl.col(pl.Int64).sum()).row(0, named=True),
+        next(iter(evidence.last_year.frame().filter(own).to_dicts()), None),
+        evidence.closures.frame(),
+    )
+    yield from follow_up.entry_warnings(analysis)
+    yield from follow_up.id_coverage_warnings(named, evidence.weight_patterns)
     if summary["without_threshold"]:
         yield (
             "clinical_only",
-            (
-                "Some patients have no row in cd4_thresholds for their country and start date, "
-                "and are kept whatever their CD4 count. follow_up_summary counts them."
-            ),
+            "Some patients have no row in cd4_thresholds for their country and start date, and "
+            "are kept whatever their CD4 count. follow_up_summary counts them.",
         )
-    if summary["person_years_left_out"]:
+
+
+def _of_cells(named: Named, summary: Row, cells: Ref) -> Found:
+    analysis = named.analysis
+    left_out = summary["person_years_left_out"] or 0
+    if (left_out >= _NEGLIGIBLE_YEARS and not _is_sliver(named, cells)) or summary[
+        "deaths_left_out"
+    ]:
+        amount = f"{left_out:,.1f} person-years" if left_out >= _NEGLIGIBLE_YEARS else "Deaths"
         yield (
             "time_left_out",
-            (
-                f"{summary['person_years_left_out']:,.1f} person-years below the first age band or "
-                "before the first period are left out."
-            ),
+            f"{amount} below the first age band or before the first period are left out.",
         )
-    if summary["person_years_with_borrowed_reference"]:
+    borrowed = summary["person_years_with_borrowed_reference"] or 0
+    if borrowed >= _NEGLIGIBLE_YEARS:
         yield (
             "reference",
-            (
-                f"{summary['person_years_with_borrowed_reference']:,.1f} person-years lie "
-                "outside the reference's ages or years, and took its last age or nearest year."
-            ),
+            f"{borrowed:,.1f} person-years lie outside the reference's ages or years, and took its "
+            "last age or nearest year.",
         )
     if analysis.model.family == "negative_binomial" and analysis.follow_up.is_weighted:
         yield (
@@ -145,38 +131,12 @@ def _follow_up(named: Named, summary: dict | None) -> Found:
         )
 
 
-def _id_coverage(named: Named, patterns: Ref) -> Found:
-    analysis = named.analysis
-    if not analysis.follow_up.is_weighted or analysis.follow_up.weight_by_programme:
-        return
-    in_formula = [
-        f.variable
-        for term in terms.weight_terms(analysis)
-        for f in term
-        if f.variable in analysis.covariates
-    ]
-    table = named.of_cohort(patterns)
-    counts = (
-        table.group_by("programme")
-        .aggregate(lost=table.patients.sum(), with_id=table.with_id.sum())
-        .to_polars()
-    )
-    coverage = (
-        counts.filter(pl.col("lost") >= _FEWEST_LOST)
-        .select(pl.col("with_id") / pl.col("lost"))
-        .to_series()
-        .to_list()
-    )
-    is_modelled = "programme" in (plain_name(analysis.column_of(name)) for name in in_formula)
-    if coverage and max(coverage) - min(coverage) > _ID_COVERAGE_SPREAD and not is_modelled:
-        yield (
-            "id_coverage",
-            (
-                f"ID coverage among lost patients runs from {min(coverage):.0%} to "
-                f"{max(coverage):.0%} between programmes, which biases their effects. Set "
-                "follow_up.weight_by_programme: true."
-            ),
-        )
+def _is_sliver(named: Named, cells: Ref) -> bool:
+    """Whether all that is left out is the few hours before the first period's first new year."""
+    table = cells.table
+    table = table.filter(table.analysis == named.name, table.is_left_out)
+    real = table.filter((table.age < table.first_age) | (table.period_year < table.first_year))
+    return not real.count().execute()
 
 
 def _absent_covariates(named: Named, characteristics: pl.DataFrame) -> Found:
@@ -188,9 +148,11 @@ def _absent_covariates(named: Named, characteristics: pl.DataFrame) -> Found:
 def _notes(table: str, notes: pl.DataFrame) -> Found:
     total, counts = notes[:, -1].sum(), dict[str, int]()
     for _, text, count in notes.drop_nulls("note").sort("note").rows():
-        for part in text.split(SEPARATOR):
+        for part in (part for part in text.split(SEPARATOR) if part not in HARMLESS):
             counts[part] = counts.get(part, 0) + count
     for text, count in counts.items():
+        if table == "entrant_life_expectancy" and not text.startswith(NO_RESULT):
+            continue  # It repeats those of life_expectancy.
         kind = "no_result" if text.startswith(NO_RESULT) else table
         yield (
             kind,

@@ -133,14 +133,14 @@ def spline(values: Array, knots: Sequence[float], bend: int) -> Array:
     return (cubes[0] - tail) / (last - knots[0]) ** 2
 
 
+def first_dependent(matrix: Array) -> int | None:
+    """The first column that is a mix of those before it."""
+    return _first_dependent(_triangle(matrix))
+
+
 def require_full_rank(design: Design, matrix: Array) -> None:
-    gram = matrix.T @ matrix
-    lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
-    # A square matrix with the same products between its columns, which is quick to factor.
-    triangle = np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T).R
-    dependent = next(iter(np.flatnonzero(np.abs(np.diag(triangle)) < 2e-6)), None)
-    if dependent is None:
+    triangle = _triangle(matrix)
+    if (dependent := _first_dependent(triangle)) is None:
         return
     mix = np.linalg.solve(triangle[:dependent, :dependent], triangle[:dependent, dependent])
     variable, level = design.names[dependent]
@@ -150,6 +150,18 @@ def require_full_rank(design: Design, matrix: Array) -> None:
         f"the design is singular: {variable}{f' {level}' if level else ''} {cause}. Take one of "
         "them out of the formula, or merge levels."
     )
+
+
+def _triangle(matrix: Array) -> Array:
+    gram = matrix.T @ matrix
+    lengths = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+    values, vectors = np.linalg.eigh(gram / np.outer(lengths, lengths))
+    # A square matrix with the same products between its columns, which is quick to factor.
+    return np.linalg.qr(np.sqrt(np.maximum(values, 0))[:, None] * vectors.T).R
+
+
+def _first_dependent(triangle: Array) -> int | None:
+    return next(map(int, np.flatnonzero(np.abs(np.diag(triangle)) < 2e-6)), None)
 
 
 def _place_knots(factor: Factor, values: Array, weights: Array) -> list[float]:

@@ -48,7 +48,11 @@ def fit_rates(
         excess = np.exp(matrix @ coefficients)
         rate = cells.reference + excess
         effect = _share(excess, rate) / (1 + dispersion * exposure * rate)
-        return weighted_gram(matrix, (cells.squared_weights - deaths) * effect**2)
+        added = (cells.squared_weights - deaths) * effect**2
+        # The dispersion has taken up some or all of the weights' variance already.
+        taken_up = dispersion * np.sum((exposure * rate * effect) ** 2)
+        left = max(0, 1 - taken_up / added.sum()) if added.sum() > 0 else dispersion == 0
+        return weighted_gram(matrix, added * left)
 
     if start is None:
         start = np.zeros(matrix.shape[1])

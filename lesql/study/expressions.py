@@ -91,8 +91,22 @@ def study_sql(
         ),
         "covariate_comments": _comments(study),
         "reference_group": group,
+        "loss_rules": " ".join(
+            sorted({a.follow_up.lost.removesuffix("_time_varying") for a in cohorts.values()})
+        ),
+        "fit_group": _fit_group(study),
         "where": by_cohort(lambda analysis: where_sql(analysis, columns)),
     }
+
+
+def _fit_group(study: Study) -> str:
+    """A key for the strata that an analysis fits together."""
+    columns = level_columns(study) | {"sex": "sex"}
+    cases = " ".join(
+        f"when {literal(name)} then hash({', '.join(['0', *map(columns.__getitem__, a.model.by)])})"
+        for name, a in study.analyses.items()
+    )
+    return f"case analysis {cases} end"
 
 
 def level_order(study: Study, variable: str, column: str) -> str:

@@ -19,7 +19,7 @@ _WORKING_NAMES = {
     "expected_deaths", "given_rate", "given_rates", "given_reference", "half_days",
     "imputed_deaths", "intercept", "is_suppressed", "joining", "months_to_last_visit", "patients",
     "period", "pull", "records", "reference_group", "row", "squared", "stratum", "weight_pattern",
-    "weight_programme", "with_id",
+    "weight_programme", "with_id", "age_at_entry", "years_at_entry",
 }  # fmt: skip
 
 

@@ -57,6 +57,7 @@ class Section(BaseModel):
 class CaseFinding(Section):
     visits: int = Field(3, ge=1, le=20)
     within_years: Years = 3
+    entry: Literal["first_visit", "confirming_visit"] = "first_visit"
 
 
 class Include(Section):
@@ -78,7 +79,7 @@ class Landmark(Section):
 
 class FollowUp(Section):
     lost: Literal[
-        "censor", "weight", "weight_time_varying", "registry", "impute", "administrative"
+        "censor", "clinic", "weight", "weight_time_varying", "registry", "impute", "administrative"
     ] = "censor"
     lost_after_days: Days = 182
     from_date: Day | None = Field(None, alias="from")
@@ -158,6 +159,10 @@ class LifeTable(Section):
     interval: Literal["silcocks", "chiang", "bootstrap"] = "silcocks"
     extrapolate: Extrapolate | None = None
 
+    def standard_of(self, covariate: str) -> Standard | Weights:
+        standard = self.standardise
+        return standard if isinstance(standard, str) else standard.get(covariate, "patients")
+
 
 class CumulativeHazard(Section):
     by: Many[Text] = []
@@ -229,6 +234,8 @@ class Analysis(Section):
 
     def in_order(self, variable: str, levels: "set[str] | list[str]") -> list[str]:
         """Bands from the lowest, then text in sort order, then Missing."""
+        if variable == "duration":
+            return sorted(levels, key=float)
         declared = [level for level in self.declared_levels(variable) if level in levels]
         rest = set(levels) - set(declared)
         return declared + sorted(rest, key=lambda level: (level == MISSING, level))

@@ -105,6 +105,9 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
         "is_weighted": follow_up.is_weighted,
         "case_visits": cases.visits if cases else None,
         "case_days": ceil(cases.within_years * DAYS_IN_YEAR) if cases else None,
+        "enters_when_confirmed": bool(cases and cases.entry == "confirming_visit"),
+        "cuts_by_outcome": bool(landmark) or include.max_gap_days is not None,
+        "needs_entrants": any(a.life_table and a.life_table.entrants for a in analyses),
         "landmark_date": landmark.date if landmark else None,
         "landmark_days": int(landmark.after_years * DAYS_IN_YEAR) if landmark else None,
         "needs_risk_sets": bool(timed),
@@ -129,8 +132,8 @@ def _exclusion_reasons(analysis: Analysis) -> list[str]:
         "missing_cd4": include.missing_cd4 == "exclude",
         "no_id": follow_up.lost == "registry",
         "clinical_only": include.clinical_only,
+        "outside_where": include.where,
         "gap_in_care": include.max_gap_days is not None,
         "ended_before_landmark": follow_up.landmark,
-        "outside_where": include.where,
     }
     return [reason for reason, rule in applies.items() if rule]

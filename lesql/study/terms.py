@@ -5,6 +5,7 @@ from lesql.study.schema import Analysis
 
 NUMERIC = ("age", "year")
 WEIGHT_NUMERIC = ("age", "start_year", "months_to_last_visit")
+EXTRAPOLATED_OPEN_AGE = 90
 SPECTRUM_DURATIONS = [0, 0.5, 1]
 SPECTRUM_AGES = [15, 25, 35, 45]
 SPECTRUM_CD4 = [0, 50, 100, 200, 250, 350, 500]
@@ -44,6 +45,27 @@ def model_variables(analysis: Analysis) -> list[str]:
 def model_covariates(analysis: Analysis) -> list[str]:
     used = model_variables(analysis)
     return [name for name in analysis.covariates if name in used]
+
+
+def abridged_edges(analysis: Analysis) -> list[int]:
+    """The age bands, cut where extrapolation begins, and carried on with it to an open band."""
+    edges = analysis.age_bands or [0]
+    rule = analysis.life_table.extrapolate if analysis.life_table else None
+    if rule is None or rule.rule == "mean_rate_ratio":
+        return edges
+    begins = max(rule.from_age or 0, edges[0])
+    further = range(edges[-1] // 5 * 5 + 5, max(EXTRAPOLATED_OPEN_AGE, begins) + 1, 5)
+    return sorted({*edges, begins, *further})
+
+
+def draws_whole_deaths(analysis: Analysis) -> bool:
+    """Whether observed rates are drawn as in the plain bootstrap, too narrow for a fitted line."""
+    table = analysis.life_table
+    return bool(
+        table
+        and (table.kind, table.interval) == ("abridged", "bootstrap")
+        and not (table.extrapolate and table.extrapolate.rule == "gompertz")
+    )
 
 
 def suits_spectrum(analysis: Analysis) -> bool:

@@ -5,20 +5,12 @@ with starts as (
         cohort_id,
         patient_row,
         patient_id,
-        start_date,
         last_visit_date,
         analysis_closure_date,
-        least(
-            death_date,
-            transfer_date,
-            case when registry_death_date >= last_visit_date then registry_death_date end
-        ) as outcome_date,
+        least(death_date, transfer_date) as left_date,
         greatest(start_date, enrolment_date) as first_contact_date
     from {{ ref('lesql', 'cohort_starts') }}
-    where cohort_id in (
-        select c.cohort_id from {{ setting('cohorts') }} as c
-        where c.max_gap_days is not null
-    )
+    where max_gap_days is not null
 ),
 
 visits as (
@@ -43,23 +35,19 @@ contacts as (
     {% endfor %}
 ),
 
--- A gap ends at the next visit; after the last, at the outcome or the analysis closure.
+-- The gap after the last visit ends as follow-up does, so judged_patients adds it.
 gaps as (
     select
         *,
-        least(
-            outcome_date,
-            lead(contact_date, 1, analysis_closure_date) over (
-                partition by cohort_id, patient_row order by contact_date
-            )
-        ) as gap_end_date
+        lead(contact_date) over (partition by cohort_id, patient_row order by contact_date)
+            as next_date
     from contacts
 )
 
 select
     cohort_id,
     patient_row,
-    max({{ days_between('contact_date', 'gap_end_date') }}) as longest_gap_days
+    max({{ days_between('contact_date', 'least(next_date, left_date)') }}) as longest_gap_days
 from gaps
-where contact_date < analysis_closure_date
+where contact_date < analysis_closure_date and next_date is not null
 group by cohort_id, patient_row

@@ -1,6 +1,6 @@
 models:
   - name: care_gaps
-    description: The longest time without a visit, for each patient of a cohort that limits it.
+    description: The longest time between two visits, for each patient of a cohort that limits it.
     config:
       schema: patient_data
     data_tests:

@@ -32,7 +32,8 @@ confirmed as (
 select
     cohort_id,
     patient_id,
-    min(visit_date) as start_date
+    min(visit_date) as start_date,
+    min(confirming_date) as confirming_date
 from confirmed
 where {{ days_between('visit_date', 'confirming_date') }} <= case_days
 group by cohort_id, patient_id

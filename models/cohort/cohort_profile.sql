@@ -10,6 +10,10 @@ select
     count(*) filter (where lost and has_id) as lost_with_id,
     count(*) filter (where has_imputed_outcome) as imputed_outcomes,
     count(*) filter (where has_imputed_outcome and baseline_cd4 is null) as imputed_without_cd4,
-    count(*) filter (where lacks_threshold) as without_threshold
+    count(*) filter (where lacks_threshold) as without_threshold,
+    count(*) filter (where is_checked_early) as checked_early,
+    count(*) filter (where recorded_death = 'counted') as counted_deaths,
+    count(*) filter (where recorded_death <> 'counted') as deaths_after_end,
+    count(*) filter (where recorded_death = 'after_closure') as deaths_after_closure
 from {{ ref('lesql', 'cohort_patients') }}
 group by all

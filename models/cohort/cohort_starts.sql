@@ -18,6 +18,8 @@ started as (
             when cohorts.case_visits is null then records.recorded_start_date
             else case_starts.start_date
         end as start_date,
+        case when cohorts.enters_when_confirmed then case_starts.confirming_date end
+            as confirming_date,
         case
             when records.recorded_age = floor(records.recorded_age) then records.recorded_age + 0.5
             else records.recorded_age
@@ -31,7 +33,16 @@ started as (
 select
     *,
     greatest(recorded_visit_date, start_date) as last_visit_date,
-    closure_date - lost_after_days as analysis_closure_date,
+    linked_until_date - 30 as registry_end_date,
+    -- Past the last check no lost patient can be followed, so with weights nobody is.
+    least(
+        closure_date - lost_after_days, case when is_weighted then last_checked_date - 30 end
+    ) as analysis_closure_date,
+    case when death_date <= closure_date then death_date end as clinic_death_date,
+    case
+        when registry_death_date >= greatest(recorded_visit_date, start_date)
+            then registry_death_date
+    end as linked_death_date,
     case
         when landmark_days is not null then greatest(landmark_date, start_date + landmark_days)
     end as patient_landmark_date,

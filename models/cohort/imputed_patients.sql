@@ -1,5 +1,5 @@
 {% set carried = [
-    'cohort_id', 'patient_row', 'sex', 'reference_group', 'birth_tick', 'age_at_start',
+    'cohort_id', 'patient_row', 'sex', 'programme', 'reference_group', 'birth_tick', 'age_at_start',
     'years_after_2000', 'start_date', 'first_entry_date', 'lost_date', 'outcome_date', 'outcome',
     'lost', 'has_imputed_outcome', 'weight',
 ] %}
@@ -21,6 +21,7 @@ with drawn as (
             patients.cohort_id = drawn_cd4.cohort_id
             and imputations.imputation = drawn_cd4.imputation
             and patients.patient_row = drawn_cd4.patient_row
+    where patients.exclusion_reason is null
 ),
 
 banded as (

@@ -48,7 +48,14 @@ measured as (
         end as baseline_aids,
         case
             when outcomes.aids_date <= outcomes.patient_landmark_date then 'prior' else 'none'
-        end as landmark_aids
+        end as landmark_aids,
+        outcomes.lost
+        and outcomes.lost_rule = 'impute'
+        and coalesce(outcomes.ascertainment, '') = 'passive' as has_imputed_outcome,
+        {{ days_between(
+            'greatest(outcomes.last_visit_date, outcomes.enrolment_date)',
+            'least(outcomes.known_death_date, outcomes.transfer_date, outcomes.analysis_closure_date)'
+        ) }} as last_gap_days
     from outcomes
     left join measured_values
         on
@@ -94,9 +101,19 @@ judged as (
                     or coalesce(programme_clinical_only, clinical_only) = 'above_threshold'
                 )
                 then 'clinical_only'
-            when longest_gap_days > max_gap_days then 'gap_in_care'
-            when outcome_date < patient_landmark_date then 'ended_before_landmark'
             when {{ study_sql('where', 'true') }} is not true then 'outside_where'
+            -- A patient whom an imputed outcome could keep stays, and is cut in `episodes`.
+            when
+                longest_gap_days > max_gap_days
+                or (last_gap_days > max_gap_days and not has_imputed_outcome)
+                then 'gap_in_care'
+            when
+                case
+                    when has_imputed_outcome
+                        then least(outcome_date + {{ imputed_days() }}, analysis_closure_date)
+                    else outcome_date
+                end < patient_landmark_date
+                then 'ended_before_landmark'
         end as exclusion_reason
     from measured
 ),
@@ -120,11 +137,19 @@ flagged as (
         birth_tick,
         start_date,
         outcome_date,
-        greatest(start_date, enrolment_date, patient_landmark_date) as first_entry_date,
+        greatest(start_date, enrolment_date, confirming_date, patient_landmark_date)
+            as first_entry_date,
         case when lost then last_visit_date end as lost_date,
         lost and is_weighted as has_weight,
-        lost and lost_rule = 'impute' and coalesce(ascertainment, '') = 'passive'
-            as has_imputed_outcome,
+        has_imputed_outcome,
+        -- What became of a death that the extract records.
+        case
+            when outcome = 'died' then 'counted'
+            when death_date > closure_date then 'after_closure'
+            when least(death_date, known_death_date) > end_date then 'after_end'
+        end as recorded_death,
+        lost and is_weighted and has_id and outcome <> 'died'
+        and end_date < analysis_closure_date - 90 as is_checked_early,
         clinical_only is not null and cd4_threshold is null as lacks_threshold
     from judged
 )

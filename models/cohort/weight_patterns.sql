@@ -9,6 +9,6 @@ select
     months_to_last_visit,
     count(*) as patients,
     count(*) filter (where has_id) as with_id
-from {{ ref('lesql', 'included_patients') }}
+from {{ ref('lesql', 'settled_patients') }}
 where has_weight
 group by all

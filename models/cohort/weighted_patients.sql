@@ -1,5 +1,5 @@
 with patients as (
-    select * from {{ ref('lesql', 'included_patients') }}
+    select * from {{ ref('lesql', 'settled_patients') }}
 ),
 
 weights as (

@@ -3,14 +3,7 @@ with cells as (
 ),
 
 strata as (
-    select distinct
-        stratum,
-        cohort_id,
-        imputation,
-        sex,
-        {{ study_sql('level_columns') }}
-        reference_group
-    from {{ ref('lesql', 'strata') }}
+    select * from {{ ref('lesql', 'analysis_strata') }}
 ),
 
 reference as (
@@ -28,10 +21,13 @@ extent as (
 
 matched as (
     select
-        strata.*,
+        strata.* exclude (patients),
         cells.age,
-        cells.duration,
+        cells.duration as exact_duration,
+        least(greatest(cells.duration, strata.first_duration), strata.last_duration) as duration,
         cells.year,
+        least(greatest(cells.year, strata.first_followed_year), strata.last_followed_year)
+            as period_year,
         cells.person_years,
         cells.deaths,
         cells.squared_weight_deaths,
@@ -41,7 +37,9 @@ matched as (
         cells.given_rate,
         reference.rate,
         coalesce(
-            reference.is_borrowed or (reference.year > 0 and reference.year <> cells.year), false
+            reference.is_borrowed
+            or (reference.year > 0 and reference.year not in (cells.year, period_year)),
+            false
         ) as is_reference_borrowed
     from cells
     inner join strata on cells.stratum = strata.stratum
@@ -55,15 +53,10 @@ matched as (
 )
 
 select
-    analyses.analysis,
-    matched.*,
-    matched.rate * analyses.reference_multiplier as reference_rate,
-    matched.person_years * matched.rate * analyses.reference_multiplier as expected_deaths,
-    case when matched.given_rate is null then 0 else 1 end as given_rates,
-    case
-        when matched.given_rate is not null then matched.rate * analyses.reference_multiplier
-    end as given_reference,
-    coalesce(matched.age < analyses.first_age or matched.year < analyses.first_year, false)
-        as is_left_out
+    *,
+    rate * reference_multiplier as reference_rate,
+    person_years * rate * reference_multiplier as expected_deaths,
+    case when given_rate is null then 0 else 1 end as given_rates,
+    case when given_rate is not null then rate * reference_multiplier end as given_reference,
+    coalesce(age < first_age or least(year, period_year) < first_year, false) as is_left_out
 from matched
-inner join {{ setting('analyses') }} as analyses on matched.cohort_id = analyses.cohort_id

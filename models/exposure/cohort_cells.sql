@@ -18,7 +18,7 @@ bands as (
 ),
 
 strata as (
-    select distinct
+    select
         stratum,
         cohort_id
     from {{ ref('lesql', 'strata') }}

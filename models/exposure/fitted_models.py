@@ -3,10 +3,11 @@ from lesql.results.fitting import fitted_models
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
+    dbt.ref("lesql", "cell_checks")
     return fitted_models(
         dbt.ref("lesql", "study"),
         dbt.ref("lesql", "analysis_cells"),
         dbt.ref("lesql", "risk_changes"),
-        dbt.ref("lesql", "strata"),
+        dbt.ref("lesql", "analysis_strata"),
         dbt.source("lesql_settings", "published_fits"),
     )

@@ -6,17 +6,23 @@ with cohorts as (
 ),
 
 episodes as (
-    select episodes.* from {{ ref('lesql', 'spells') }} as episodes
+    select
+        episodes.*,
+        min(episodes.entry_tick) over (
+            partition by episodes.cohort_id, episodes.imputation, episodes.patient_row
+        ) as first_entry_tick
+    from {{ ref('lesql', 'spells') }} as episodes
     inner join cohorts on episodes.cohort_id = cohorts.cohort_id
 ),
 
--- A record is a year since the start in which the patient was followed at all.
+-- A record is a year since the start in which the patient was followed at all. Where the weight
+-- changes within it, it has the later weight.
 records as (
     select
         *,
         {{ each_integer(
-            whole_years('least(entry_tick, exit_tick - 1) - start_tick'),
-            whole_years('exit_tick - 1 - start_tick')
+            whole_years('greatest(entry_tick - 1, first_entry_tick) - start_tick'),
+            whole_years('exit_tick - 1 - start_tick') ~ ' - cast(is_continued as integer)'
         ) }} as years_since_start
     from episodes
 ),
@@ -24,7 +30,7 @@ records as (
 dated as (
     select
         *,
-        greatest(entry_tick, start_tick + years_since_start * {{ year }}) as from_tick,
+        greatest(first_entry_tick, start_tick + years_since_start * {{ year }}) as from_tick,
         died and exit_tick <= start_tick + (years_since_start + 1) * {{ year }} as died_in_year
     from records
 )

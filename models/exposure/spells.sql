@@ -10,6 +10,10 @@ with episodes as (
 
 select
     cohort_id,
+    imputation,
+    patient_row,
+    episode,
+    exit_reason = 'continued' as is_continued,
     stratum,
     weight,
     died,

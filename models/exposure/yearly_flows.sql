@@ -9,6 +9,7 @@ episodes as (
     select
         analyses.analysis,
         episodes.*,
+        {{ entrant_weight('cohorts', 'episodes') }} as entrant_weight,
         -- Back from ticks to a date, as birth cohorts are civil years.
         cast(
             year(
@@ -20,6 +21,7 @@ episodes as (
         ) as birth_year
     from {{ ref('lesql', 'episodes') }} as episodes
     inner join analyses on episodes.cohort_id = analyses.cohort_id
+    inner join {{ setting('cohorts') }} as cohorts on episodes.cohort_id = cohorts.cohort_id
     where episodes.exit_reason <> 'not_followed'
 ),
 
@@ -42,7 +44,7 @@ events as (
             else year(exit_date)
         end as event_year,
         max(year(exit_date)) as last_year,
-        count(*) filter (where side = 0 and is_entrant) as entrants,
+        sum(entrant_weight) filter (where side = 0 and is_entrant) as entrants,
         {% for name, reason in exits.items() %}
             sum(case when side = 1 and exit_reason = '{{ reason }}' then weight else 0 end)
                 as {{ name }},

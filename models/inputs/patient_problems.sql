@@ -38,7 +38,7 @@ with patients as (
 ),
 
 closures as (
-    select * from {{ ref('lesql', 'programme_closures') }}
+    select * from {{ ref('lesql', 'closures') }}
 ),
 
 study as (

@@ -3,7 +3,11 @@ with patients as (
 ),
 
 closures as (
-    select * from {{ ref('lesql', 'programme_closures') }}
+    select * from {{ ref('lesql', 'closures') }}
+),
+
+registry_checks as (
+    select * from {{ ref('lesql', 'registry_checks') }}
 ),
 
 strays as (
@@ -13,16 +17,27 @@ strays as (
 select
     patients.* exclude (
         start_date, age_at_start, last_visit_date, has_id, baseline_cd4, baseline_viral_load,
-        country, region, today
+        country, region, today, status
     ),
     patients.start_date as recorded_start_date,
     patients.age_at_start as recorded_age,
     closures.closure_date,
+    closures.stated_closure_date,
+    closures.last_checked_date,
     closures.last_credible_date,
     closures.ascertainment,
     closures.clinical_only as programme_clinical_only,
     coalesce(patients.country, closures.country) as country,
     coalesce(patients.region, closures.region) as region,
+    coalesce(patients.status = 'alive', false) as is_known_alive,
+    case
+        when
+            registry_checks.stops_at_death
+            and coalesce(patients.death_date, patients.registry_death_date) is not null
+            and patients.registry_checked_date is not null
+            then closures.last_checked_date
+        else patients.registry_checked_date
+    end as linked_until_date,
     -- Only a patient with an ID can be looked up in the registry.
     coalesce(
         patients.has_id,
@@ -46,4 +61,5 @@ select
     ) as recorded_visit_date
 from patients
 inner join closures on patients.programme = closures.programme
+left join registry_checks on patients.programme = registry_checks.programme
 left join strays on patients.patient_id = strays.patient_id

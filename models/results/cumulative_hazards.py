@@ -6,5 +6,5 @@ def model(dbt: Dbt, session: Session) -> Frame:
     return cumulative_hazards(
         dbt.ref("lesql", "study"),
         dbt.ref("lesql", "risk_changes"),
-        dbt.ref("lesql", "strata"),
+        dbt.ref("lesql", "analysis_strata"),
     )

@@ -12,4 +12,4 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.source("lesql_settings", "reference_rates"),
         dbt.source("lesql_settings", "reference_strata"),
     )
-    return entrant_life_expectancy(sources)
+    return entrant_life_expectancy(sources, dbt.ref("lesql", "entrants"))

@@ -9,7 +9,7 @@ select
     sex,
     {{ study_sql('named_levels') }}
     age,
-    duration,
+    exact_duration as duration,
     year,
     sum(person_years) as person_years,
     sum(deaths) as deaths,
@@ -23,4 +23,4 @@ select
     end as reference_rate
 {{ study_sql('level_orders') }}
 from cells
-group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, duration, year
+group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, exact_duration, year

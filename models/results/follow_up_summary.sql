@@ -14,6 +14,7 @@ patients as (
     select
         {% for name in [
             'patients', 'lost', 'lost_with_id', 'imputed_outcomes', 'without_threshold',
+            'deaths_after_end',
         ] %}
             cast(sum({{ name }}) as bigint) as {{ name }},
         {% endfor %}
@@ -63,7 +64,8 @@ select
     exposure.person_years_left_out / imputations.copies as person_years_left_out,
     exposure.deaths_left_out / imputations.copies as deaths_left_out,
     exposure.person_years_with_borrowed_reference / imputations.copies
-        as person_years_with_borrowed_reference
+        as person_years_with_borrowed_reference,
+    patients.deaths_after_end
 from analyses
 inner join imputations on analyses.cohort_id = imputations.cohort_id
 inner join exposure on analyses.analysis = exposure.analysis

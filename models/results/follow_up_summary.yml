@@ -33,3 +33,7 @@ models:
         description: Deaths in that time.
       - name: person_years_with_borrowed_reference
         description: Person-years outside the reference's ages or years.
+      - name: deaths_after_end
+        description: >-
+          Included patients whose recorded death comes after their follow-up has ended, at a closure
+          or transfer, and so does not count.

@@ -6,5 +6,5 @@ def model(dbt: Dbt, session: Session) -> Frame:
     return odds_ratios(
         dbt.ref("lesql", "study"),
         dbt.ref("lesql", "person_year_counts"),
-        dbt.ref("lesql", "strata"),
+        dbt.ref("lesql", "analysis_strata"),
     )

@@ -6,24 +6,26 @@ import numpy as np
 import polars as pl
 
 from lesql.labels import ALL, TOP_AGE
+from lesql.python_models import Ref
 from lesql.results.aggregates import stacked
 from lesql.results.life.expectancy import summaries
-from lesql.results.life.methods import abridged_edges
 from lesql.results.life.preparation import Setup, Sources
 from lesql.stats.arrays import Array, column, totals
+from lesql.study.terms import abridged_edges
 
 
-def entrant_life_expectancy(sources: Sources) -> pl.DataFrame:
-    wanted = [s for s in sources.setups() if s.settings.entrants and s.patients["patients"].sum()]
-    return stacked(frame for setup in wanted for frame in _means(setup))
+def entrant_life_expectancy(sources: Sources, entrants: Ref) -> pl.DataFrame:
+    wanted = [setup for setup in sources.setups() if setup.settings.entrants]
+    return stacked(frame for setup in wanted for frame in _means(setup, entrants))
 
 
-def _means(setup: Setup) -> Iterator[pl.DataFrame]:
+def _means(setup: Setup, counts: Ref) -> Iterator[pl.DataFrame]:
     named, analysis = setup.named, setup.named.analysis
-    strata = named.of_cohort(setup.sources.strata)
-    entrants = named.summed(strata, ["sex", "age_at_start"], ["entrants"]).filter(
-        pl.col("age_at_start") >= (analysis.age_bands or [0])[0], pl.col("entrants") > 0
-    )
+    table = counts.table.join(named.of_cohort(setup.sources.strata), "stratum")
+    entrants = named.summed(table, ["sex", "age_at_entry", "years_at_entry"], ["entrants"])
+    entrants = entrants.filter(
+        pl.col("age_at_entry") >= (analysis.age_bands or [0])[0], pl.col("entrants") > 0
+    ).with_columns(pl.col("years_at_entry").clip(upper_bound=analysis.durations[-1]))
     table_ages = range(TOP_AGE) if setup.settings.kind == "complete" else abridged_edges(analysis)
     source = setup.rate_source(setup.settings.draws)
     for population in setup.populations():
@@ -31,17 +33,26 @@ def _means(setup: Setup) -> Iterator[pl.DataFrame]:
         own = entrants if sex == ALL else entrants.filter(sex=sex)
         if own.is_empty():
             continue
-        own = totals(own, ["age_at_start"], ["entrants"])
-        ages, counts = column(own, "age_at_start") + 0.5, column(own, "entrants")
-        shares = _interpolation_shares(table_ages, ages, counts)
-        starts = [(age, 0.0) for age, share in zip(table_ages, shares, strict=True) if share > 0]
+        own = totals(own, ["years_at_entry", "age_at_entry"], ["entrants"])
+        own = own.with_columns(age=pl.col("age_at_entry") + 0.5)
+        total = column(own, "entrants").sum()
+        shares = {
+            (age, part["years_at_entry"][0]): count / total
+            for part in own.partition_by("years_at_entry")
+            for age, count in zip(table_ages, _interpolated(table_ages, part), strict=True)
+            if count > 0
+        }
         labels = pl.select(
-            entrants=counts.sum() / analysis.imputations, mean_age=np.average(ages, weights=counts)
+            entrants=total / analysis.imputations,
+            mean_age=column(own, "age") @ column(own, "entrants") / total,
         )
-        yield from summaries(setup, source, population, starts, labels, shares[shares > 0])
+        mix = np.array(list(shares.values()))
+        yield from summaries(setup, source, population, list(shares), labels, mix)
 
 
-def _interpolation_shares(table_ages: Sequence[int], ages: Array, counts: Array) -> Array:
-    """How much each table counts when an entrant's life expectancy lies between two of them."""
-    tents = np.eye(len(table_ages))
-    return np.array([np.interp(ages, table_ages, tent) @ counts for tent in tents]) / counts.sum()
+def _interpolated(table_ages: Sequence[int], entrants: pl.DataFrame) -> Array:
+    """How many entrants each table counts for, as each lies between two of them."""
+    ages, counts = column(entrants, "age"), column(entrants, "entrants")
+    return np.array(
+        [np.interp(ages, table_ages, tent) @ counts for tent in np.eye(len(table_ages))]
+    )

@@ -10,7 +10,7 @@ import polars as pl
 from lesql.results.aggregates import crossed, stacked
 from lesql.results.life.averaging import Averages
 from lesql.results.life.flags import Flag, note
-from lesql.results.life.methods import Expectancies, abridged_edges
+from lesql.results.life.methods import Expectancies
 from lesql.results.life.population import Population
 from lesql.results.life.preparation import Setup, Sources
 from lesql.results.life.rates import RateSource
@@ -20,6 +20,8 @@ from lesql.study import terms
 
 # Chiang's limits are published with 1.96, not the exact quantile.
 _CHIANG_Z = 1.96
+# An open band whose rate holds for longer before extrapolation takes over is as good as open.
+_WIDEST_BAND = 10
 
 
 def life_expectancy(sources: Sources) -> pl.DataFrame:
@@ -71,7 +73,11 @@ def _with_open_band_flag(
     ):
         return found
     at_death = min(starts)[0] + found.life_expectancy[starts.index(min(starts)), :, 0]
-    is_low = at_death > abridged_edges(analysis)[-1]
+    open_from = (analysis.age_bands or [0])[-1]
+    rule = setup.settings.extrapolate
+    if rule and (rule.from_age or 0) <= open_from + _WIDEST_BAND:
+        open_from = terms.abridged_edges(analysis)[-1]
+    is_low = at_death > open_from
     return replace(found, flags=found.flags | (is_low * Flag.LOW_OPEN_BAND).astype(np.int32))
 
 
@@ -80,23 +86,39 @@ def _mixed(found: Expectancies, shares: Array) -> Expectancies:
         np.tensordot(shares, values, 1)[None]
         for values in (found.life_expectancy, found.background_share, found.reference)
     )
-    return Expectancies(expectancy, share, reference, np.bitwise_or.reduce(found.flags)[None])
+    flags = np.bitwise_or.reduce(found.flags)[None] & ~int(Flag.DRAWN)
+    return Expectancies(expectancy, share, reference, flags)
 
 
 def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
     point, draws = found.life_expectancy[..., 0], found.life_expectancy[..., 1:]
     reference = found.reference
     mean = std_error = np.full_like(point, np.nan)
+    flags = found.flags
     lower, upper = _percentiles(draws)
-    if found.variance is not None:
-        std_error = np.sqrt(found.variance)
-        lower, upper = point - _CHIANG_Z * std_error, point + _CHIANG_Z * std_error
-    elif draws.size:
+    if draws.size:
         mean, std_error = draws.mean(axis=-1), draws.std(axis=-1, ddof=1)
+        # Draws from a boundary lie to one side, and several of them can pass the estimate.
+        lower, upper = np.minimum(lower, point), np.maximum(upper, point)
+    if found.variance is not None:
+        margin = _CHIANG_Z * np.sqrt(found.variance)
+        is_drawn = ((flags & Flag.DRAWN) > 0) | (margin > point) | (margin == 0)
+        by_formula = [np.nan * point, margin / _CHIANG_Z, point - margin, point + margin]
+        mean, std_error, lower, upper = np.where(
+            is_drawn, [mean, std_error, lower, upper], by_formula
+        )
+        is_drawn &= np.isfinite(point) & np.isfinite(margin)
+        flags = (flags & ~int(Flag.DRAWN)) | is_drawn * np.where(
+            np.isnan(lower), Flag.NO_INTERVAL, Flag.DRAWN
+        )
+    is_fixed = upper - lower < 1e-9
+    flags = np.where(is_fixed, flags & ~int(Flag.DRAWN) | Flag.NO_INTERVAL, flags)
+    mean, std_error, lower, upper = np.where(is_fixed, np.nan, [mean, std_error, lower, upper])
     # Where modelled rates fall below the reference's, the formula can pass 1, which is no share.
     share = found.background_share[..., 0]
     has_share = np.isfinite(point) & (share <= 1 + 1e-9)
     share_limits = np.minimum(_percentiles(found.background_share[..., 1:]), 1)
+    share_limits = np.where(is_fixed, np.nan, share_limits)
     share, share_lower, share_upper = np.where(has_share, [share, *share_limits], np.nan)
     return {
         "life_expectancy": point,
@@ -114,7 +136,7 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
         "background_death_share": share,
         "background_death_share_ci_lower": share_lower,
         "background_death_share_ci_upper": share_upper,
-        "note": found.flags | (point > reference + 1e-6) * Flag.ABOVE_REFERENCE,
+        "note": flags | (point > reference + 1e-6) * Flag.ABOVE_REFERENCE,
     }
 
 

@@ -6,6 +6,7 @@ from enum import IntFlag, auto
 class Flag(IntFlag):
     NO_DATA = auto()
     NO_FOLLOW_UP = auto()
+    NO_PERIOD = auto()
     EMPTY_BAND = auto()
     OPEN_BAND_WITHOUT_DEATHS = auto()
     NO_GOMPERTZ_LINE = auto()
@@ -13,6 +14,12 @@ class Flag(IntFlag):
     BOUNDARY = auto()
     SPARSE = auto()
     VAGUE = auto()
+    NEARLY_EMPTY_PERIOD = auto()
+    NEARLY_EMPTY_DURATION = auto()
+    OUTSIDE_YEARS = auto()
+    CAPPED = auto()
+    DRAWN = auto()
+    NO_INTERVAL = auto()
     PARTIAL = auto()
     LOW_OPEN_BAND = auto()
     ABOVE_REFERENCE = auto()
@@ -23,6 +30,10 @@ NO_RESULT = "no result"
 NOTES = {
     Flag.NO_DATA: "nobody with these levels was followed",
     Flag.NO_FOLLOW_UP: f"{NO_RESULT}: nobody was followed in one of the durations, so use fewer",
+    Flag.NO_PERIOD: (
+        f"{NO_RESULT}: nobody was followed in the period of the table's year, so set "
+        "life_table.reference_year"
+    ),
     Flag.EMPTY_BAND: (
         f"{NO_RESULT}: an age band has no person-years, so widen it or add a reference"
     ),
@@ -33,17 +44,28 @@ NOTES = {
     Flag.TOOK_REFERENCE: (
         "a band with no person-years, or an open band with no deaths, took the reference rate"
     ),
-    Flag.BOUNDARY: (
-        "a level is on the boundary, so it is kept at the reference and adds no uncertainty"
-    ),
-    Flag.SPARSE: "a level is sparse, so the estimate is rough and its draws are on the rate scale",
+    Flag.BOUNDARY: "a level is on the boundary, so its estimate is kept at the reference",
+    Flag.SPARSE: "a level has few deaths, or few in excess, so the estimate is rough",
     Flag.VAGUE: "there are too few deaths to say how mortality changes with age, so it is rough",
+    Flag.NEARLY_EMPTY_PERIOD: (
+        "the period of the table's year is nearly empty, so merge it or set "
+        "life_table.reference_year"
+    ),
+    Flag.NEARLY_EMPTY_DURATION: (
+        "the last duration is nearly empty and yet holds for life, so merge it with the one before"
+    ),
+    Flag.OUTSIDE_YEARS: "the trend in year is carried past the years of follow-up",
+    Flag.CAPPED: "a band's probability of death was capped at 1, so narrow or merge the old bands",
+    Flag.DRAWN: "the interval is from draws, as Chiang's formula fails or misses the extrapolation",
+    Flag.NO_INTERVAL: "there is no interval, as the rates are assumed or there are no draws",
     Flag.PARTIAL: "levels with no estimate are left out of this average",
     Flag.LOW_OPEN_BAND: (
         "the open age band starts below the expected age at death, which overstates life expectancy"
     ),
     Flag.ABOVE_REFERENCE: "life expectancy exceeds that of the reference",
 }
+# These explain a row, and are no cause for a warning.
+HARMLESS = (NOTES[Flag.DRAWN],)
 SEPARATOR = "; "
 
 

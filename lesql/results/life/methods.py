@@ -14,6 +14,7 @@ from lesql.stats import abridged, complete
 from lesql.stats.arrays import Array
 from lesql.stats.complete import Start
 from lesql.study.schema import Analysis, Extrapolate, LifeTable
+from lesql.study.terms import abridged_edges
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Expectancies:
     background_share: Array
     reference: Array
     flags: Flags
-    # Chiang's variance, where it takes the place of the draws.
+    # Chiang's variance, where it takes the place of the draws in rows not flagged as DRAWN.
     variance: Array | None = None
 
 
@@ -103,6 +104,7 @@ class Abridged:
         self.settings = settings = analysis.life_table or LifeTable()
         self.durations, self.starts = analysis.durations, starts
         self.edges = abridged_edges(analysis)
+        self.is_own_band = np.isin(self.edges, analysis.age_bands or [0])
         # A band that begins below the reference has its rate from the ages that are there.
         youngest = np.argmax(~np.isnan(reference).any(axis=1))
         padded = np.concatenate(
@@ -129,7 +131,9 @@ class Abridged:
             is_fixed = replaced | (values[..., 0] > rates[..., 0])
         else:
             if rule.rule == "gompertz":
-                line = abridged.gompertz(self.edges, rates, rule.fit_from_age, rule.from_age or 0)
+                # Every draw's line goes through the same bands as the estimate's.
+                fitted = rates * (self.is_own_band[:, None, None] & (rates[..., :1] > 0))
+                line = abridged.gompertz(self.edges, fitted, rule.fit_from_age, rule.from_age or 0)
                 line = np.where(np.isnan(line), line[..., :1], line)
             else:
                 line = (
@@ -186,8 +190,10 @@ class Abridged:
             references.append(
                 abridged.abridged_table(plain, self.reference[bands])["life_expectancy"][0]
             )
-            flags.append(np.bitwise_or.reduce(rates.flags))
+            is_capped = (table["death_probability"][:-1, :, 0] >= 1).any(axis=0)
+            flags.append(np.bitwise_or.reduce(rates.flags) | is_capped * Flag.CAPPED)
             if rates.deaths is not None and self.settings.interval != "bootstrap":
+                flags[-1] |= Flag.DRAWN * self._formula_misses_extrapolation()
                 silcocks = self.settings.interval == "silcocks"
                 variances.append(
                     abridged.chiang_variance(
@@ -199,21 +205,21 @@ class Abridged:
             np.array(expectancies),
             np.array(shares),
             np.array(references),
-            np.array(flags),
+            np.array(flags, dtype=np.int32),
             variance,
         )
+
+    def _formula_misses_extrapolation(self) -> bool:
+        """Chiang's takes each band's rate as its own estimate, which shared ones are not."""
+        rule = self.settings.extrapolate
+        if rule is None:
+            return False
+        is_observed = np.array(self.edges) < (rule.from_age or 0)
+        is_shared = (is_observed & ~self.is_own_band).any()
+        return rule.rule in ("gompertz", "mean_rate_ratio") or bool(is_shared)
 
     def table(self, start: Start) -> Table:
         ages, rates, reference = self._along(start)
         columns = abridged.abridged_table(ages, rates.values[..., 0])
         del columns["life_expectancy"]
         return ages, {"mortality_rate": rates.values[..., 0], "reference_rate": reference} | columns
-
-
-def abridged_edges(analysis: Analysis) -> list[int]:
-    """The age bands, cut also where extrapolation begins."""
-    edges = analysis.age_bands or [0]
-    rule = analysis.life_table.extrapolate if analysis.life_table else None
-    if rule and rule.rule != "mean_rate_ratio" and (rule.from_age or 0) > edges[0]:
-        return sorted({*edges, rule.from_age or 0})
-    return edges

@@ -15,12 +15,20 @@ from lesql.results.life.population import Population, population_of
 from lesql.results.life.rates import ModelRates, ObservedRates, RateSource
 from lesql.results.life.reference import ReferenceMix
 from lesql.results.observed import observed_rates
+from lesql.stats.arrays import totals
 from lesql.stats.complete import Start
 from lesql.study import terms
 from lesql.study.schema import LifeTable
 
 # Patterns are taken in batches of about this many values for each age, which fit the CPU's cache.
 _BATCH_VALUES = 16_000
+
+
+def default_year(cells: pl.DataFrame) -> int | None:
+    """The last year that has at least a tenth of the person-years of the one before it."""
+    years = totals(cells.drop_nulls("year"), ["year"], ["person_years"]).fill_nan(None)
+    is_thin = pl.col("person_years") < pl.col("person_years").shift() / 10
+    return max(years.filter(~is_thin.fill_null(False))["year"], default=None)
 
 
 @dataclass(frozen=True)
@@ -57,19 +65,9 @@ class Setup:
 
     @cached_property
     def last_year(self) -> int:
-        """The last year of follow-up; without any, one that picks the reference's latest."""
-        cells = self.sources.cells.table
-        last = (
-            cells.filter(cells.analysis == self.named.name)
-            .aggregate(last=cells.year.max())
-            .to_polars()
-            .item()
-        )
-        if (
-            last is None
-            and "year" in terms.model_variables(self.named.analysis)
-            and not self.settings.reference_year
-        ):
+        """The last year with real follow-up; without any, one that picks the reference's latest."""
+        last = default_year(self.named.cells(self.sources.cells, ["year"], ["person_years"]))
+        if last is None and "year" in terms.model_variables(self.named.analysis):
             raise self.named.error("its formula has `year`, so set life_table.reference_year.")
         return last or 9999
 
@@ -109,7 +107,9 @@ class Setup:
         names = terms.model_covariates(self.named.analysis)
         levels = {name: found for name in names if (found := self.levels(name))}
         for sex in self.sexes():
-            yield population_of(self.named, sex, levels, self.patients)
+            population = population_of(self.named, sex, levels, self.patients)
+            if len(population.patterns):
+                yield population
 
     @cached_property
     def year(self) -> int:
@@ -130,7 +130,7 @@ class Setup:
     ) -> Iterator[tuple[slice, Method]]:
         reference = self.reference(self.year).of(patterns, min(age for age, _ in starts))
         method = Complete if self.settings.kind == "complete" else Abridged
-        size = max(1, _BATCH_VALUES // max(1 + draws, 20))
+        size = max(1, _BATCH_VALUES // max(1 + draws, 20) // (1 + len(starts) // 100))
         for first in range(0, len(patterns), size):
             batch = slice(first, first + size)
             yield (

@@ -9,6 +9,7 @@ import polars as pl
 from lesql.errors import listing
 from lesql.labels import ALL, plain_name
 from lesql.results.aggregates import Named
+from lesql.results.life.nesting import are_nested
 from lesql.stats.arrays import Array, column, totals
 from lesql.study.patient_columns import STRATA_SEPARATOR
 
@@ -34,23 +35,41 @@ class ReferenceMix:
         """Rates as ages by patterns; all NaN in a study without a reference."""
         if self.rates.is_empty():
             return np.full((_OLDEST + 1, len(patterns)), np.nan)
-        analysis = self.named.analysis
-        fixing = {
-            stratum: name
-            for stratum in self.strata
-            for name in patterns.columns
-            if name != "sex" and plain_name(analysis.column_of(name)) == stratum
-        }
-        keys = patterns.select("sex", *dict.fromkeys(fixing.values()))
+        names = [name for name in patterns.columns if name != "sex" and self._tells_strata(name)]
+        keys = patterns.select("sex", *names)
         mixes = {
-            row: self._mix(dict(zip(keys.columns, row, strict=True)), fixing, youngest)
+            row: self._mix(dict(zip(keys.columns, row, strict=True)), youngest)
             for row in set(keys.rows())
         }
-        return np.column_stack([mixes[row] for row in keys.rows()]) * analysis.reference_multiplier
+        multiplier = self.named.analysis.reference_multiplier
+        return np.column_stack([mixes[row] for row in keys.rows()]) * multiplier
 
-    def _mix(self, levels: dict[str, str], fixing: dict[str, str], youngest: int) -> Array:
+    def _tells_strata(self, name: str) -> bool:
+        """Whether a covariate is made from a column of the strata, or is nested with one."""
+        if self._column_of(name) in self.strata:
+            return True
+        if not self.strata or self.patients.is_empty():
+            return False
+        parts = pl.col("reference_group").str.split(STRATA_SEPARATOR)
+        columns = {
+            f"_{place}": parts.list.get(place, null_on_oob=True)
+            for place in range(len(self.strata))
+        }
+        patients = self.patients.with_columns(**columns)
+        return any(are_nested(patients, name, other) for other in ("reference_group", *columns))
+
+    def _column_of(self, name: str) -> str:
+        return plain_name(self.named.analysis.column_of(name))
+
+    def _mix(self, levels: dict[str, str], youngest: int) -> Array:
         sex = levels.pop("sex")
         if self.patients.is_empty():
+            covariates = self.named.analysis.covariates
+            fixing = {
+                self._column_of(name): name
+                for name in levels
+                if not (covariates[name].groups or covariates[name].breaks)
+            }
             if len(fixing) < len(self.strata):
                 raise self.named.error(
                     f"the reference differs by {listing(self.strata)}, and without an extract "

@@ -1,8 +1,8 @@
 models:
-  - name: days_to_death
+  - name: imputed_outcomes
     description: >-
-      A Weibull time from the last visit to death, for each imputation and lost patient of a passive
-      programme.
+      A death or censoring at a Weibull time after the last visit, for each imputation and lost
+      patient of a passive programme.
     config:
       schema: patient_data
     data_tests:

@@ -9,4 +9,4 @@ select
             ) }}
     end as weight_pattern
 from {{ ref('lesql', 'cohort_patients') }}
-where exclusion_reason is null
+where exclusion_reason is null or exclusion_reason in {{ cutting_reasons() }}

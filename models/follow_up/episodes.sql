@@ -6,8 +6,8 @@ cohorts as (
     select * from {{ setting('cohorts') }}
 ),
 
-days_to_death as (
-    select * from {{ ref('lesql', 'days_to_death') }}
+imputed_outcomes as (
+    select * from {{ ref('lesql', 'imputed_outcomes') }}
 ),
 
 outcomes as (
@@ -25,15 +25,13 @@ outcomes as (
         patients.first_entry_date < cohorts.from_date as entered_earlier,
         case when cohorts.lost_rule = 'weight_time_varying' then patients.lost_date end
             as weighted_from_date,
-        case when drawn.days < 180 then 'died' else patients.outcome end as outcome,
-        case
-            when drawn.days is null then patients.outcome_date
-            else patients.lost_date + cast(ceil(least(drawn.days, 180)) as integer)
-        end as outcome_date,
-        drawn.days < 180 as has_imputed_death
+        case when drawn.died then 'died' else patients.outcome end as outcome,
+        coalesce(drawn.outcome_date, patients.outcome_date) as outcome_date,
+        drawn.died as has_imputed_death,
+        drawn.has_gap
     from patients
     inner join cohorts on patients.cohort_id = cohorts.cohort_id
-    left join days_to_death as drawn
+    left join imputed_outcomes as drawn
         on
             patients.cohort_id = drawn.cohort_id
             and patients.imputation = drawn.imputation
@@ -43,9 +41,11 @@ outcomes as (
 windowed as (
     select
         *,
-        greatest(entry_date, least(outcome_date, to_date)) as exit_date,
         case
-            when least(outcome_date, to_date) < entry_date then 'not_followed'
+            when has_gap then entry_date else greatest(entry_date, least(outcome_date, to_date))
+        end as exit_date,
+        case
+            when has_gap or least(outcome_date, to_date) < entry_date then 'not_followed'
             when outcome_date > to_date then 'in_care'
             else outcome
         end as exit_reason

@@ -10,7 +10,9 @@ contacts as (
     select
         programme,
         latest_contact_date as contact_date,
-        count(*) as patients
+        count(*) as patients,
+        count(*) filter (where death_date is null and transfer_date is null) as without_outcome,
+        max(registry_checked_date) filter (where registry_checked_date <= today) as checked_date
     from patients
     group by programme, latest_contact_date
 ),
@@ -40,7 +42,7 @@ stray_gaps as (
             and gaps.gap_start - contacts.contact_date <= gaps.gap_end - gaps.gap_start
     where
         gaps.gap_end - gaps.gap_start > 60
-        and gaps.patients_after <= greatest(3, gaps.all_patients / 1000)
+        and gaps.patients_after <= greatest(10, gaps.all_patients / 200)
     group by gaps.programme, gaps.gap_start, gaps.patients_after
     having sum(contacts.patients) >= 20 * gaps.patients_after
 ),
@@ -52,16 +54,38 @@ credible as (
     from contacts
     left join stray_gaps on contacts.programme = stray_gaps.programme
     group by contacts.programme
+),
+
+counts as (
+    select
+        contacts.programme,
+        cast(sum(contacts.patients) as bigint) as patients,
+        cast(sum(contacts.without_outcome) as bigint) as without_outcome,
+        cast(sum(
+            case
+                when contacts.contact_date > coalesce(
+                    programmes.closure_date, credible.contact_date
+                ) - 182 then contacts.without_outcome
+                else 0
+            end
+        ) as bigint) as seen_lately,
+        max(contacts.checked_date) as last_checked_date
+    from contacts
+    inner join credible on contacts.programme = credible.programme
+    left join programmes on contacts.programme = programmes.programme
+    group by contacts.programme
 )
 
 select
-    credible.programme,
+    counts.*,
     programmes.ascertainment,
     programmes.country,
     programmes.region,
     programmes.clinical_only,
     programmes.programme is not null as is_described,
+    programmes.closure_date as stated_closure_date,
     coalesce(programmes.closure_date, credible.contact_date) as closure_date,
     greatest(programmes.closure_date, credible.contact_date) as last_credible_date
 from credible
+inner join counts on credible.programme = counts.programme
 left join programmes on credible.programme = programmes.programme

@@ -25,8 +25,8 @@ models:
         description: When it ends.
       - name: exit_reason
         description: >-
-          died, transferred, lost, in_care, continued in the next episode, or not_followed within
-          the window.
+          died, transferred, lost, in_care, continued in the next episode, or not_followed, where
+          nothing is left of the follow-up.
       - name: lost
         description: Whether the patient is lost to follow-up.
       - name: imputation

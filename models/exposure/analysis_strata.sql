@@ -1,0 +1,53 @@
+{#-
+  Years of 365.25 days do not begin at midnight, so follow-up to 1 January, or from a landmark at
+  one year, reaches a few hours past an edge. What a fit's patients reach by less than a day is a
+  sliver. Models count it in the neighbouring period or duration.
+-#}
+{% set day = day_ticks() %}
+
+with strata as (
+    select
+        analyses.*,
+        strata.* exclude (cohort_id)
+    from {{ ref('lesql', 'strata') }} as strata
+    inner join {{ setting('analyses') }} as analyses on strata.cohort_id = analyses.cohort_id
+),
+
+reaches as (
+    select
+        stratum,
+        min(entry_tick) as first_tick,
+        max(exit_tick) as last_tick,
+        min(entry_tick - start_tick) as shortest_ticks,
+        max(exit_tick - start_tick) as longest_ticks
+    from {{ ref('lesql', 'spells') }}
+    group by stratum
+),
+
+spans as (
+    select
+        strata.*,
+        min(reaches.first_tick) over fit + {{ day }} - 1 as first_tick,
+        max(reaches.last_tick) over fit - {{ day }} as last_tick,
+        min(reaches.shortest_ticks) over fit + {{ day }} - 1 as shortest_ticks,
+        max(reaches.longest_ticks) over fit - {{ day }} as longest_ticks
+    from strata
+    left join reaches on strata.stratum = reaches.stratum
+    window fit as (partition by strata.analysis, {{ study_sql('fit_group', 'strata.sex') }})
+)
+
+select
+    spans.* exclude (first_tick, last_tick, shortest_ticks, longest_ticks),
+    {% for end, tick, ticks in [
+        ('first', 'first_tick', 'shortest_ticks'), ('last', 'last_tick', 'longest_ticks')
+    ] %}
+        cast({{ whole_years('spans.' ~ tick) }} as integer) as {{ end }}_followed_year,
+        cast({{ whole_years('spans.' ~ ticks) }} as integer) as {{ end }}_years_since_start,
+        (
+            select max(bands.duration) from {{ setting('duration_bands') }} as bands
+            where
+                bands.cohort_id = spans.cohort_id
+                and {{ years_as_ticks('bands.duration') }} <= spans.{{ ticks }}
+        ) as {{ end }}_duration{{ ',' if not loop.last }}
+    {% endfor %}
+from spans

@@ -1,0 +1,3 @@
+models:
+  - name: entrants
+    description: Entrants for each stratum, whole age at entry, and quarter-year since the start.
