@@ -6,45 +6,23 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import BaseModel, ValidationError
 
 from lesql.errors import LesqlError, suggestion
 from lesql.study.rules import check_study
 from lesql.study.schema import Study
+from lesql.study.where import parse_where
+from lesql.study.yaml_file import MOST_CHARACTERS, read_yaml
 
 PRESETS = Path(__file__).parent / "presets"
 Mapping = dict[Any, Any]
-
-
-class _Loader(yaml.SafeLoader):
-    """Keeps `no`, `007` and dates as text, and refuses a key that is written twice."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Mapping:
-        seen = set()
-        for key, _ in node.value:
-            if isinstance(key, yaml.ScalarNode) and key.value in seen:
-                problem = f"the key '{key.value}' is written twice"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
-
-
-_Loader.yaml_implicit_resolvers = {}
-for _tag, _pattern in {
-    "null": r"~|null|Null|NULL|",
-    "bool": r"true|True|false|False",
-    "int": r"-?(0|[1-9][0-9_]*)",
-    "float": r"-?[0-9]*\.[0-9]+",
-    "merge": r"<<",
-}.items():
-    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"^({_pattern})$"), None)
+_LONGEST_CHAIN = 100
 
 
 def load_study(path: Path) -> Study:
     """The study in a file, with every default filled in."""
     try:
-        return resolve_study(_read_yaml(path))
+        return resolve_study(read_yaml(path))
     except LesqlError as error:
         raise LesqlError(f"{path.name}: {error}") from None
 
@@ -56,31 +34,36 @@ def resolve_study(written: Any) -> Study:
     settings = dict(written)
     if isinstance(analyses := written.get("analyses"), dict):
         analyses = {str(name): keys for name, keys in analyses.items()}
-        settings["analyses"] = {name: _inherit(name, analyses, ()) for name in analyses}
+        settings["analyses"] = dict(_inherited(analyses))
     try:
         study = Study.model_validate(_without_nulls(settings))
     except ValidationError as error:
         raise LesqlError(_explain(error)) from None
     check_study(study)
+    for analysis in study.analyses.values():
+        if analysis.include.where:
+            parse_where(analysis.include.where)
     return study
 
 
-def _read_yaml(path: Path) -> Any:
-    try:
-        return yaml.load(path.read_bytes(), _Loader)
-    except OSError as error:
-        raise LesqlError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1} " if error.problem_mark else ""
-        raise LesqlError(f"{line}is not valid YAML: {error.problem}.") from None
-    except yaml.YAMLError:
-        raise LesqlError("this is not UTF-8 text. Save the study as UTF-8.") from None
+def _inherited(analyses: Mapping) -> Iterator[tuple[str, Mapping]]:
+    size = 0
+    for name in analyses:
+        settings = _inherit(name, analyses, ())
+        if (size := size + len(str(settings))) > MOST_CHARACTERS:
+            raise LesqlError(
+                f"with what they inherit, its analyses have over {MOST_CHARACTERS:,} characters. "
+                "Split the study."
+            )
+        yield name, settings
 
 
 def _inherit(name: str, analyses: Mapping, chain: tuple[str, ...]) -> Mapping:
     where = f"analyses.{name}"
     if name in chain:
         raise LesqlError(f"`based_on` runs in a circle: {' -> '.join((*chain, name))}.")
+    if len(chain) > _LONGEST_CHAIN:
+        raise LesqlError(f"`based_on` runs through over {_LONGEST_CHAIN} analyses. Shorten it.")
     if not isinstance(analyses[name] or {}, dict):
         raise LesqlError(f"{where} must be a mapping, such as {{preset: johnson_2013}}.")
     own = dict(analyses[name] or {})
@@ -92,7 +75,7 @@ def _inherit(name: str, analyses: Mapping, chain: tuple[str, ...]) -> Mapping:
         presets = sorted(file.stem for file in PRESETS.glob("*.yml"))
         if preset not in presets:
             raise LesqlError(f"{where}: no preset '{preset}'. {suggestion(str(preset), presets)}")
-        base = _read_yaml(PRESETS / f"{preset}.yml")
+        base = read_yaml(PRESETS / f"{preset}.yml")
     if based_on is not None:
         if str(based_on) not in analyses:
             hint = suggestion(str(based_on), analyses)
@@ -143,9 +126,16 @@ def _explain(error: ValidationError) -> str:
         return f"unknown key '{steps[-1]}'{place}. {suggestion(steps[-1], _keys_at(steps[:-1]))}"
     if first["type"] == "missing":
         return f"{'.'.join(steps)} is required. Add it."
+    found = repr(first["input"])
+    found = found if len(found) <= 200 else f"{found[:200]}..."
+    if any(e["type"].startswith("date_") and e["input"] == first["input"] for e in error.errors()):
+        return (
+            f"{'.'.join(steps)}: {found} is not a date. Write a day that exists as "
+            "year-month-day, as in 2005-12-31."
+        )
     reason = first["msg"].removeprefix("Value error, ")
     reason = re.sub(r"a valid dictionary( or instance of \w+)?", "a mapping of keys", reason)
-    return f"{'.'.join(steps)}: {reason} (found {first['input']!r})."
+    return f"{'.'.join(steps)}: {reason} (found {found})."
 
 
 def _keys_at(steps: list[str]) -> list[str]:

@@ -1,13 +1,10 @@
 """The patient columns that a study's covariates and `where` clauses use."""
 
-from functools import cache
-
-import sqlglot
 from sqlglot import exp
 
-from lesql.errors import LesqlError
 from lesql.labels import plain_name
 from lesql.study.schema import Study
+from lesql.study.where import parse_where
 
 # Computed in models/cohort/judged_patients.sql, with their kinds.
 DERIVED = {
@@ -45,11 +42,3 @@ def where_columns(study: Study) -> list[str]:
 
 def column_name(column: exp.Column) -> str:
     return plain_name(".".join(part.name for part in column.parts).removeprefix("patients."))
-
-
-@cache
-def parse_where(clause: str) -> exp.Expression:
-    try:
-        return sqlglot.condition(clause, dialect="duckdb")  # type: ignore[return-value]
-    except sqlglot.errors.SqlglotError:
-        raise LesqlError(f"include.where is not one SQL condition: {clause}") from None
