@@ -1,28 +1,32 @@
 """Running a study, and reading its results, from Python."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from lesql.checking import CHECKED_MODELS, GATES, Checked, read_checked
 from lesql.errors import LesqlError, suggestion
 from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
 from lesql.runner.build import BUILD_FILE, ModelError, Progress, build
+from lesql.runner.connections import connect
 from lesql.runner.options import Resources
-from lesql.runner.staging import connect, staged
+from lesql.runner.scratch import scratch_folder
+from lesql.runner.staging import REPLACES_OPEN_FILES, staged
 from lesql.study.load import load_study
 from lesql.study.schema import Study
 
 if TYPE_CHECKING:
     import ibis
     import polars as pl
+    from duckdb import DuckDBPyConnection
 
 PathLike = str | os.PathLike[str]
 _PATIENT_TABLES = ("eligibility", "follow_up", "problem_rows")
+_lazy_connections: "WeakKeyDictionary[DuckDBPyConnection, Path]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,8 @@ class Results:
     @property
     def tables(self) -> list[str]:
         """The names of the aggregate tables. A database of an earlier version has fewer."""
-        stored = self.rows(
-            f"select table_name from duckdb_tables() where schema_name = '{RESULTS_SCHEMA}' "
-            f"and ends_with(comment, '{OWNER_MARK}')"
-        )
-        return sorted({row["table_name"] for row in stored} & set(result_tables()))
+        with connect(self.database) as connection:
+            return _stored_tables(connection)
 
     @property
     def study(self) -> Study:
@@ -53,17 +54,18 @@ class Results:
 
     def frames(self, names: Iterable[str]) -> "dict[str, pl.DataFrame]":
         """Several tables, from one opening of the database."""
-        schemas = self._schemas_of(names)
         with connect(self.database) as connection:
+            schemas = self._schemas_of(connection, names)
             return {name: connection.table(f"{schemas[name]}.{name}").pl() for name in schemas}
 
     def table(self, name: str) -> "ibis.Table":
         """A table as a lazy Ibis table. Its read-only connection lasts as long as it does."""
         from ibis.backends.duckdb import Backend
 
-        return Backend.from_connection(connect(self.database)).table(
-            name, database=self._schemas_of([name])[name]
-        )
+        connection = connect(self.database)
+        schema = self._schemas_of(connection, [name])[name]
+        _lazy_connections[connection] = self.database.resolve()
+        return Backend.from_connection(connection).table(name, database=schema)
 
     def sql(self, query: str) -> "pl.DataFrame":
         """A query's result as a Polars frame."""
@@ -77,8 +79,8 @@ class Results:
             names = [described[0] for described in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
-    def _schemas_of(self, names: Iterable[str]) -> dict[str, str]:
-        known = dict.fromkeys(self.tables, RESULTS_SCHEMA)
+    def _schemas_of(self, connection: "DuckDBPyConnection", names: Iterable[str]) -> dict[str, str]:
+        known = dict.fromkeys(_stored_tables(connection), RESULTS_SCHEMA)
         known |= dict.fromkeys(_PATIENT_TABLES, PATIENT_SCHEMA)
         try:
             return {name: known[name] for name in names}
@@ -100,6 +102,8 @@ def run(
     """Build every table of a study. If it fails, the database is left as it was."""
     resources = Resources(memory_limit, threads, Path(spill_folder) if spill_folder else None)
     _refuse_to_write_inputs(Path(study), Path(database))
+    if not REPLACES_OPEN_FILES:
+        _close_lazy_tables(Path(database))
     with staged(Path(database)) as folder:
         seconds = build(Path(study), folder, resources, progress)
     return Results(Path(database).resolve(), seconds)
@@ -137,8 +141,8 @@ def check(
 def _folder_for_check(study: Path, database: PathLike | None) -> Iterator[Path]:
     if database is None:
         load_study(study)
-        with tempfile.TemporaryDirectory(prefix="lesql-check-") as folder:
-            yield Path(folder)
+        with scratch_folder() as folder:
+            yield folder
         return
     _refuse_to_write_inputs(study, Path(database))
     earlier = Results(Path(database))
@@ -150,6 +154,20 @@ def _folder_for_check(study: Path, database: PathLike | None) -> Iterator[Path]:
         raise LesqlError(f"{database} holds results, which a check would spoil. Name another file.")
     with staged(Path(database)) as staging:
         yield staging
+
+
+def _stored_tables(connection: "DuckDBPyConnection") -> list[str]:
+    stored = connection.execute(
+        f"select table_name from duckdb_tables() where schema_name = '{RESULTS_SCHEMA}' "
+        f"and ends_with(comment, '{OWNER_MARK}')"
+    ).fetchall()
+    return sorted({name for (name,) in stored} & set(result_tables()))
+
+
+def _close_lazy_tables(database: Path) -> None:
+    for connection, path in list(_lazy_connections.items()):
+        if path == database.resolve():
+            connection.close()
 
 
 def _has_run(results: Results) -> bool:

@@ -33,13 +33,16 @@ _suppression = click.option(
     default=5,
     show_default=True,
     metavar="N",
-    help="Hide counts from 1 to N, and what would give them away. 0 hides nothing.",
+    help="Hide what describes N patients or fewer, and round other counts. 0 does neither.",
 )
 
 
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that work folders are removed.
+        from lesql.runner.scratch import remove_abandoned
+
+        remove_abandoned(Path())
         try:
             return super().invoke(context)
         except LesqlError as error:
@@ -185,9 +188,17 @@ def report(
     type=click.Choice(["duckdb", "parquet", "csv", "excel", "spectrum"]),
     help="By default .duckdb and .xlsx tell it, and any other OUTPUT is a folder of CSV files.",
 )
+@click.option(
+    "--tables",
+    multiple=True,
+    metavar="NAMES",
+    help="Only these tables, with commas between. Can be repeated.",
+)
 @_suppression
-def export(output: Path, database: Path, file_format: str | None, suppress: int) -> None:
-    """Write the aggregate tables to OUTPUT, with nothing about single patients."""
-    click.echo(
-        f"Export: {lesql.export(database, output, file_format=file_format, suppress=suppress)}"
-    )
+def export(
+    output: Path, database: Path, file_format: str | None, tables: tuple[str, ...], suppress: int
+) -> None:
+    """Write the aggregate tables to OUTPUT, with small counts hidden and the rest rounded."""
+    names = [name.strip() for listed in tables for name in listed.split(",")]
+    path = lesql.export(database, output, file_format=file_format, suppress=suppress, tables=names)
+    click.echo(f"Export: {path}")

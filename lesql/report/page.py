@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import jinja2
 import polars as pl
 from markupsafe import Markup
@@ -16,7 +17,10 @@ from lesql.labels import plain_name
 from lesql.report import canvas, life_figures, mortality_figures
 from lesql.report.methods import paragraphs
 from lesql.report.view import View
-from lesql.sharing.suppression import shareable_tables
+from lesql.runner.connections import OFFLINE
+from lesql.sharing.policy import rounding_step
+from lesql.sharing.suppression import shareable_names, shareable_tables
+from lesql.study.schema import Study
 
 _UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
 _MOST_LEVELS = 30
@@ -51,10 +55,10 @@ def write_report(
         if name not in study.analyses:
             raise LesqlError(f"there is no analysis '{name}'. {suggestion(name, study.analyses)}")
     tables = shareable_tables(
-        results, suppress, [t for t in results.tables if t not in _UNUSED_TABLES]
+        results, suppress, [t for t in shareable_names(results) if t not in _UNUSED_TABLES]
     )
     views = [View(study, tables, name) for name in analyses or study.analyses]
-    headlines = results.sql(headline_query(study))
+    headlines = _headlines(study, tables["life_expectancy"])
     folder = Path(figures_folder) if figures_folder else None
     with canvas.style():
         sections = {
@@ -67,10 +71,13 @@ def write_report(
     shown = [view.name for view in views]
     leading = [name for name in shown if name in set(headlines["analysis"])]
     run = tables["runs"].row(0, named=True)
+    shared_study = Study.model_validate_json(run["settings"])
     page = _template().render(
         title=study.title or "Life expectancy",
         run=run,
         suppress=suppress,
+        step=rounding_step(suppress),
+        closures=tables.get("programme_closures", pl.DataFrame()).to_dicts(),
         headlines=headlines.filter(
             pl.col("analysis").is_in(leading if analyses else leading[:1])
         ).to_dicts(),
@@ -90,13 +97,19 @@ def write_report(
         tests=tables["model_comparisons"]
         .filter(pl.col("is_total") == pl.col("is_total").any().over("analysis"))
         .to_dicts(),
-        methods=list(paragraphs(study, len(tables["cohort_flow"]) > 0)),
+        methods=list(paragraphs(shared_study, len(tables["cohort_flow"]) > 0)),
         inputs=json.loads(run["inputs"]),
         versions=json.loads(run["versions"]),
     )
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(page, encoding="utf-8")
     return target
+
+
+def _headlines(study: Study, expectancies: pl.DataFrame) -> pl.DataFrame:
+    with duckdb.connect(config=OFFLINE) as connection:
+        connection.register("life_expectancy", expectancies.to_arrow())
+        return connection.sql(headline_query(study)).pl()
 
 
 def _section(

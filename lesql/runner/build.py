@@ -4,10 +4,10 @@ import hashlib
 import json
 import os
 import re
+import secrets
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -18,6 +18,7 @@ import platformdirs
 from lesql.errors import LesqlError
 from lesql.project import ROOT, STUDY_VARIABLE
 from lesql.runner.options import Resources
+from lesql.runner.scratch import scratch_folder
 
 # Called with the model that has begun, how many are done, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -50,12 +51,12 @@ def build(
         shutil.copyfile(cached, parsed)
     spill_in = resources.spill_folder or folder
     spill_in.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="lesql-spill-", dir=spill_in) as spill:
-        own = replace(resources, spill_folder=Path(spill).resolve())
+    with scratch_folder(spill_in) as spill:
+        own = replace(resources, spill_folder=spill)
         seconds = _call_dbt(study, folder, own, progress, select)
     with suppress(OSError):  # The cache only saves time.
         cached.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(parsed, partial := cached.with_suffix(f".{os.getpid()}.{folder.name}"))
+        shutil.copyfile(parsed, partial := cached.with_suffix(f".{secrets.token_hex(5)}"))
         partial.replace(cached)
     return seconds
 
@@ -88,15 +89,19 @@ def _call_dbt(
             [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
         )
     errors, message = folder / "errors.txt", {}
-    pipe = subprocess.PIPE
     with (
         errors.open("w") as log,
         subprocess.Popen(
-            command, cwd=folder, env=environment, stdin=pipe, stdout=pipe, stderr=log
+            command,
+            cwd=folder,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=log,
         ) as worker,
     ):
         try:
-            for line in worker.stdout or ():
+            for line in filter(bytes.strip, worker.stdout or ()):
                 message = json.loads(line)
                 if progress and "model" in message:
                     progress(message["model"], message["done"], message["total"])
@@ -105,7 +110,7 @@ def _call_dbt(
             worker.kill()
     if "seconds" in message:
         return dict(message["seconds"])
-    failure = message.get("failure") or errors.read_text(errors="replace")
+    failure = message.get("failure") or errors.read_text(encoding="utf-8", errors="replace")
     reason = _plain(failure or "the run was killed, perhaps for lack of memory or disk.")
     if message.get("failed_model") and not re.search(f"{_NO_MEMORY}|{_NO_DISK}|Traceback", failure):
         raise ModelError(reason, message["failed_model"])

@@ -1,99 +1,83 @@
 """A run builds on a copy of the database, which takes its place only when it is whole."""
 
+import errno
 import os
-import re
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import duckdb
 import filelock
 
 from lesql.errors import LesqlError
 from lesql.runner.build import BUILD_FILE
+from lesql.runner.connections import connect
+from lesql.runner.replacing import fold_in_log, logs_of, replace_file
+from lesql.runner.scratch import scratch_folder
+
+REPLACES_OPEN_FILES = sys.platform != "win32"
 
 
 @contextmanager
 def staged(database: Path) -> Iterator[Path]:
     """Yield a folder with the copy in it. If the block ends well, the copy is the database."""
     database = database.resolve()
-    work = database.with_name(f".{database.name}.lesql")
+    if database.is_dir():
+        raise LesqlError(f"{database} is a folder. Name a file, such as lesql.duckdb.")
     try:
         database.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(database.with_name(f".{database.name}.lock"), blocking=False):
-            shutil.rmtree(work, ignore_errors=True)  # What a killed run left.
-            work.mkdir(mode=0o700, exist_ok=True)
-            try:
-                folder = Path(tempfile.mkdtemp(dir=work))
-                with _copied(database, folder / BUILD_FILE):
-                    yield folder
-            finally:
-                shutil.rmtree(work, ignore_errors=True)
+        with _locked(database):
+            # Where a killed run of version 0.1.0 left its copy.
+            shutil.rmtree(database.with_name(f".{database.name}.lesql"), ignore_errors=True)
+            with scratch_folder(database.parent) as folder, _copied(database, folder / BUILD_FILE):
+                yield folder
     except filelock.Timeout:
         raise LesqlError(f"another lesql run is writing {database}. Wait for it to end.") from None
     except OSError as error:
         raise LesqlError(f"cannot write {database}: {error.strerror or error}.") from None
 
 
-def connect(database: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:
-    """Open a database, or say at once what holds it."""
-    if not database.is_file():
-        raise LesqlError(
-            f"there is no database {database}. Run `lesql run` first, or set --database."
-        )
-    try:
-        return duckdb.connect(database, read_only=read_only)
-    except duckdb.Error as error:
-        if holder := re.search(
-            r"(?:lock is held|already open) in\s+(.+?\(PID \d+\))", str(error), re.DOTALL
-        ):
-            cause = f"it is held by {holder[1]}. Close that program's connection"
-        elif "different configuration" in str(error) or "lock" in str(error):
-            cause = "it is open for writing in this or another program. Close that connection"
-        else:
-            cause = f"{str(error).splitlines()[0].rstrip('.!')}. Choose another --database"
-        raise LesqlError(f"cannot open {database}: {cause}.") from None
+@contextmanager
+def _locked(database: Path) -> Iterator[None]:
+    """Anyone may take the lock's file, so that one left by a killed run blocks nobody."""
+    path = database.with_name(f".{database.name}.lock")
+    if path.exists() and not os.access(path, os.W_OK):
+        path.unlink()
+    with filelock.FileLock(path, mode=0o666, blocking=False):
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows cannot remove it while it is held.
+                path.unlink()
 
 
 @contextmanager
 def _copied(database: Path, copy: Path) -> Iterator[None]:
     with ExitStack() as held:
-        if database.is_dir():
-            raise LesqlError(f"{database} is a folder. Name a file, such as lesql.duckdb.")
-        if database.exists() and database.stat().st_size:
-            # Opening for writing folds in a crashed program's log. Windows cannot replace a file
-            # that anyone has open, so there it also finds the readers.
-            connect(
-                database, read_only=not _log_of(database).exists() and sys.platform != "win32"
-            ).close()
-            before = _state(database)
-            shutil.copy(database, copy)
+        has_content = database.exists() and database.stat().st_size > 0
+        if has_content:
+            if not os.access(database, os.W_OK):
+                raise PermissionError(errno.EACCES, "it is read-only")
+            fold_in_log(database)  # A crashed program's last changes.
+            # Opening for writing finds the readers too.
+            connect(database, read_only=REPLACES_OPEN_FILES).close()
+        before = _state(database)
+        if has_content:
+            shutil.copyfile(database, copy)
             # A reader's lock keeps writers out, whose changes the copy would lack.
             held.enter_context(connect(database))
-        else:
-            before = _state(database)
         yield
+        fold_in_log(copy)
         if _state(database) != before:
             raise LesqlError(
                 f"{database} was changed during the run, and is kept as it is. Run again."
             )
-        if _log_of(copy).exists():
-            connect(copy, read_only=False).close()
-        with copy.open("r+b") as file:
-            os.fsync(file.fileno())
-        if sys.platform == "win32":
+        if not REPLACES_OPEN_FILES:
             held.close()
-        _log_of(database).unlink(missing_ok=True)  # Left by a database that was deleted.
-        copy.replace(database)
+        replace_file(copy, database)
 
 
-def _log_of(database: Path) -> Path:
-    return database.with_name(f"{database.name}.wal")
-
-
-def _state(database: Path) -> list[tuple[int, int] | None]:
-    files = (database, _log_of(database))
-    return [(f.stat().st_size, f.stat().st_mtime_ns) if f.exists() else None for f in files]
+def _state(database: Path) -> list[tuple[int, int]]:
+    files = [file for file in (database, *logs_of(database)) if file.exists()]
+    return [(file.stat().st_size, file.stat().st_mtime_ns) for file in files]

@@ -5,16 +5,24 @@ import json
 import os
 import sys
 import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 
 def main() -> None:
-    channel = os.fdopen(os.dup(1), "w")
+    channel, turn = os.fdopen(os.dup(1), "w"), threading.Lock()
     os.dup2(2, 1)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+    def write(line: str) -> None:
+        with turn:
+            print(line, file=channel, flush=True)
 
     def send(**message: object) -> None:
-        print(json.dumps(message), file=channel, flush=True)
+        write(json.dumps(message))
+
+    threading.Thread(target=_exit_with_parent, args=[write], daemon=True).start()
 
     def on_event(event: Any) -> None:
         if event.info.name == "LogStartLine":
@@ -36,6 +44,7 @@ def main() -> None:
     if outcome.success:
         from dbt.adapters.duckdb.connections import DuckDBConnectionManager
 
+        # This hides a failure to write the file out, so staging looks for a log that is left.
         DuckDBConnectionManager.env().close()
         send(seconds={result.node.name: result.execution_time for result in results})
     elif failures:
@@ -45,8 +54,15 @@ def main() -> None:
     os._exit(0)  # Tearing down the interpreter takes most of a second, and all is written.
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)
+def _exit_with_parent(write: Callable[[str], None]) -> None:
+    """A blank line cannot be written once the parent is gone.
+
+    Waiting on standard input instead would hang Windows, where loading NumPy waits for that read.
+    """
+    with suppress(OSError):
+        while True:
+            write("")
+            time.sleep(0.1)
     os._exit(1)
 
 

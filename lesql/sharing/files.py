@@ -1,7 +1,6 @@
 """Writes the shareable tables as DuckDB, Parquet, CSV or Excel, or in Spectrum's layout."""
 
-import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import duckdb
@@ -10,12 +9,18 @@ import polars as pl
 from lesql.api import PathLike, Results, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.project import RESULTS_SCHEMA
+from lesql.runner.connections import OFFLINE
+from lesql.runner.replacing import fold_in_log, replace_file
+from lesql.runner.scratch import scratch_folder
+from lesql.sharing.earlier import is_export, require_replaceable
+from lesql.sharing.policy import FLAG
+from lesql.sharing.rules import RULES
 from lesql.sharing.spectrum import write_spectrum
-from lesql.sharing.suppression import FLAG, Tables, shareable_tables
+from lesql.sharing.suppression import Tables, shareable_tables
 from lesql.sql import identifier, literal, write_frame
 
 _SHEET_ROWS = 1_048_575
-_FLAG_COMMENT = "True where a small count, or a value that would give one away, is hidden as null."
+_FLAG_COMMENT = "True where a value is hidden as null, as it could be of few patients or none."
 _BY_SUFFIX = {".duckdb": "duckdb", ".xlsx": "excel", ".parquet": "parquet"}
 
 
@@ -25,12 +30,16 @@ def export(
     *,
     file_format: str | None = None,
     suppress: int = 5,
+    tables: Sequence[str] | str = (),
 ) -> Path:
-    """Write the aggregate tables, hiding counts from 1 to `suppress`. Returns their path."""
+    """Write the aggregate tables, or only `tables`, and return their path.
+
+    What describes `suppress` patients or fewer is hidden, and other counts are rounded.
+    """
     results, target = open_results(database), Path(output)
     file_format = file_format or _BY_SUFFIX.get(target.suffix.lower(), "csv")
     writers: dict[str, Callable[[Tables, Path], None]] = {
-        "duckdb": lambda tables, path: _write_duckdb(results, tables, path),
+        "duckdb": lambda shared, path: _write_duckdb(results, shared, path),
         "excel": _write_excel,
         "csv": _write_csv,
         "parquet": _write_parquet,
@@ -41,39 +50,44 @@ def export(
     is_file = file_format in ("duckdb", "excel")
     if is_file and not target.suffix:
         target = target.with_suffix(".duckdb" if file_format == "duckdb" else ".xlsx")
-    _refuse_to_replace(results, target, file_format)
-    tables = shareable_tables(results, suppress)
+    names = [tables] if isinstance(tables, str) else list(tables)
+    if file_format == "spectrum":
+        if set(names) - {"spectrum_mortality"}:
+            raise LesqlError("the spectrum format holds only spectrum_mortality. Omit --tables.")
+        names = ["spectrum_mortality"]
+    if is_file and target.exists() and target.samefile(results.database):
+        raise LesqlError(f"{target} is not an earlier export but the results. Choose another name.")
+    if is_file:
+        require_replaceable(target, file_format)
+    elif target.is_file():
+        raise LesqlError(
+            f"{target} exists and is not a folder, so it is kept. Choose another name."
+        )
+    shared = shareable_tables(results, suppress, names or None)
     target.parent.mkdir(parents=True, exist_ok=True)
     # Written aside first, so that a failure leaves an earlier export whole.
-    with tempfile.TemporaryDirectory(prefix=".lesql-", dir=target.parent) as folder:
-        written = Path(folder) / f"shared{target.suffix}" if is_file else Path(folder)
-        writers[file_format](tables, written)
-        if not is_file:
-            target.mkdir(exist_ok=True)
-        for file in [written] if is_file else list(written.iterdir()):
-            file.replace(target if is_file else target / file.name)
+    with scratch_folder(target if target.is_dir() else target.resolve().parent) as folder:
+        if is_file:
+            writers[file_format](shared, written := folder / f"shared{target.suffix}")
+            replace_file(written, target.resolve())
+        else:
+            writers[file_format](shared, folder)
+            _replace_folder(folder, target, file_format)
     return target
 
 
-def _refuse_to_replace(results: Results, target: Path, file_format: str) -> None:
-    """Only an earlier export is ever replaced."""
-    if not target.is_file():
-        return
-    if file_format == "duckdb" and not target.samefile(results.database):
-        found = Results(target).rows("select schema_name, table_name from duckdb_tables()")
-        if all(
-            row["schema_name"] == RESULTS_SCHEMA and row["table_name"] in results.tables
-            for row in found
-        ):
-            return
-    if file_format == "excel":
-        import fastexcel
-
-        if {"runs", "about"} <= set(fastexcel.read_excel(target).sheet_names):
-            return
-    raise LesqlError(
-        f"{target} exists and is not an earlier export, so it is kept. Choose another name."
-    )
+def _replace_folder(written: Path, target: Path, file_format: str) -> None:
+    files = list(written.iterdir())
+    for file in files:
+        require_replaceable(target / file.name, file_format)
+    target.mkdir(exist_ok=True)
+    # An earlier export's other tables would pass for part of this one, and may be unsuppressed.
+    for name in RULES if file_format != "spectrum" else ():
+        old = target / f"{name}.{file_format}"
+        if not (written / old.name).exists() and is_export(old, file_format):
+            old.unlink()
+    for file in files:
+        replace_file(file, target / file.name)
 
 
 def _write_duckdb(results: Results, tables: Tables, path: Path) -> None:
@@ -88,7 +102,9 @@ def _write_duckdb(results: Results, tables: Tables, path: Path) -> None:
         for name, frame in tables.items()
         if FLAG in frame.columns
     ]
-    with duckdb.connect(path, config={"storage_compatibility_version": "v1.0.0"}) as connection:
+    with duckdb.connect(
+        path, config=OFFLINE | {"storage_compatibility_version": "v1.0.0"}
+    ) as connection:
         for name, frame in tables.items():
             write_frame(connection, name, frame)
         for table, name, comment in (
@@ -96,6 +112,7 @@ def _write_duckdb(results: Results, tables: Tables, path: Path) -> None:
         ):
             place = f"column {table}.{identifier(name)}" if name else f"table {table}"
             connection.execute(f"comment on {place} is {literal(comment)}")
+    fold_in_log(path)
 
 
 def _write_parquet(tables: Tables, folder: Path) -> None:

@@ -9,6 +9,8 @@ from lesql.sharing.suppression import Tables
 
 _BLOCKS = {"0to6": "0-6", "7to12": "7-12", "Gt12": "Over 12"}
 _VALUES_IN_ROW = 28
+_TAG = "<AdultMortByCD4WithART{} MV2>"
+FIRST_TAG = _TAG.format(next(iter(_BLOCKS)))
 
 
 def write_spectrum(tables: Tables, folder: Path) -> None:
@@ -32,7 +34,7 @@ def write_spectrum(tables: Tables, folder: Path) -> None:
         lines: list[list[str]] = []
         for (tag, months), (male, female) in zip(_BLOCKS.items(), values, strict=True):
             lines += [
-                [f"<AdultMortByCD4WithART{tag} MV2>"],
+                [_TAG.format(tag)],
                 ["", f"{months} months on treatment"],
                 ["", "<Value>", "", *(f"{rate:.8f}" for rate in male)],
                 ["", "", "", *(f"{rate:.8f}" for rate in female)],

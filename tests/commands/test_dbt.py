@@ -46,6 +46,14 @@ def test_build_and_docs_then_a_failed_run_shows_as_incomplete(clone, tmp_path):
         parent for node in models.values() for parent in node["depends_on"]["nodes"]
     } == {"model.lesql.runs"}
 
+    other = write_study(tmp_path, extract=str(EXAMPLE / "extract"))
+    succeeds(dbt("run", "-s", "+cohort_flow", cwd=clone, LESQL_STUDY=str(other)))
+    mixed = dbt("run", "-s", "results", cwd=clone, LESQL_STUDY=str(other))
+    assert (mixed.returncode, "would mix two studies" in mixed.stdout) == (1, True)
+    assert results.rows("select finished from runs") == [{"finished": False}]
+    succeeds(dbt("run", "--exclude", "+cohort_flow", cwd=clone, LESQL_STUDY=str(other)))
+    assert lesql.open_results(results.database).frame("life_expectancy").is_empty()
+
     study = write_study(
         tmp_path, extract=str(EXAMPLE / "extract"), analyses={"main": {"include": {"min_age": 99}}}
     )
@@ -93,6 +101,8 @@ def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
     }
     models |= {
         "episodes": "select 1 as mine",
+        "limits": "{{ config(materialized='table') }} select current_setting('memory_limit') "
+        "from {{ ref('lesql', 'runs') }}",
         "at_35": "select life_expectancy from {{ ref('lesql', 'life_expectancy') }} where age = 35",
     }
     for name, sql in models.items():
@@ -104,8 +114,10 @@ def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
     write_study(tmp_path, extract="mine.duckdb", reference=BUILT_IN, analyses={"main": analysis})
 
     succeeds(dbt("deps", cwd=tmp_path))
-    succeeds(dbt("run", cwd=tmp_path))
+    limits = {"LESQL_MEMORY_LIMIT": "1GiB", "LESQL_THREADS": "1", "LESQL_SPILL_FOLDER": "spill"}
+    succeeds(dbt("run", cwd=tmp_path, **limits))
     with duckdb.connect(tmp_path / "mine.duckdb") as connection:
+        assert connection.sql("from analytics.limits").fetchall() == [("1.0 GiB",)]
         found = connection.sql("from analytics.after").fetchall()
     assert len(found) == 2
     assert all(15 < years < 40 for (years,) in found)

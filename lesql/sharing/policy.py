@@ -1,0 +1,117 @@
+"""What counts as too few patients in one study's results, and how the other counts are rounded."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import polars as pl
+
+from lesql.api import Results
+
+FLAG = "is_suppressed"
+_FLOAT_RESIDUE = 1e-6
+_CONSULTED = ("follow_up_summary", "mortality_rates", "patient_characteristics", "yearly_counts")
+# The patients behind each row of data_problems. Null where the problem is not about patients.
+_PATIENTS_WITH_PROBLEMS = """
+    select check_name, table_name, file, column_name,
+        case
+            when count(row_number) = 0 and count(patient_id) = 0
+                or table_name in ('programmes', 'reference', 'coefficients', 'cd4_thresholds')
+                then null
+            when table_name in ('patients', 'tracing', 'rates')
+                then count(distinct coalesce(patient_id, row_number::varchar))
+            else count(distinct patient_id)
+        end as _patients
+    from patient_data.problem_rows
+    group by check_name, table_name, file, column_name"""
+
+
+def rounding_step(most: int) -> int:
+    """Twice the hidden range, so that a total less its other terms does not narrow it to one."""
+    return max(2 * most, 5)
+
+
+class Policy:
+    """Counts of `most` or fewer are hidden, zeros among them, so that hiding tells nothing."""
+
+    def __init__(self, results: Results, most: int) -> None:
+        self.results, self.study = results, results.study
+        self.most, self.step = most, rounding_step(most)
+        closures = {"programme_closures"} & set(results.tables)
+        # The unsuppressed tables that the rules of other tables consult.
+        self.stored = results.frames([*_CONSULTED, *closures])
+        self.summary = self.stored["follow_up_summary"]
+        self.level_columns = ["sex", *self.study.covariates]
+
+    def by_analysis(self, values: dict[str, float], default: float) -> pl.Expr:
+        return pl.col("analysis").replace_strict(values, default=default, return_dtype=pl.Float64)
+
+    def analyses(self, kind: str) -> list[str]:
+        return [name for name, own in self.study.analyses.items() if own.model.kind == kind]
+
+    @cached_property
+    def weight(self) -> pl.Expr:
+        """The most that one patient adds to a weighted count."""
+        weights = self.summary.select("analysis", pl.col("largest_weight").fill_null(1).clip(1))
+        return self.by_analysis(dict(weights.rows()), 1)
+
+    @cached_property
+    def longest_follow_up(self) -> pl.Expr:
+        """The most years that one patient is followed: the calendar years that have cells."""
+        spans = self.results.rows(
+            "select analysis, max(year) - min(year) + 1 as years from exposure_cells "
+            "where year is not null group by all"
+        )
+        return self.by_analysis({row["analysis"]: row["years"] for row in spans}, float("inf"))
+
+    @cached_property
+    def patients_with_problems(self) -> pl.DataFrame | None:
+        """None for a database that is itself an export."""
+        if not self.results.rows("from duckdb_schemas() where schema_name = 'patient_data'"):
+            return None
+        return self.results.sql(_PATIENTS_WITH_PROBLEMS)
+
+    @cached_property
+    def levels(self) -> pl.DataFrame:
+        """Each analysis' levels of sex and the covariates, and whether each is rare."""
+        levels = self.stored["patient_characteristics"]
+        return levels.filter(pl.col("variable").is_in(self.level_columns)).select(
+            "analysis", "variable", "level", is_rare=~self.is_enough(pl.col("patients"))
+        )
+
+    @cached_property
+    def small_programmes(self) -> list[str]:
+        if (closures := self.stored.get("programme_closures")) is None:
+            return []
+        return closures.filter(~self.is_enough(pl.col("patients")))["programme"].to_list()
+
+    def is_enough(self, patients: pl.Expr) -> pl.Expr:
+        return (patients > self.most + _FLOAT_RESIDUE).fill_null(False)
+
+    def has_enough(self, weighted_count: str) -> pl.Expr:
+        return self.is_enough(pl.col(weighted_count) / self.weight)
+
+    def rounded(self, frame: pl.DataFrame, names: Iterable[str], shown: pl.Expr) -> pl.DataFrame:
+        """Round the columns that the frame has, and hide them where small or not `shown`."""
+        frame = frame.with_columns(_shown=shown)
+        for name in (name for name in names if name in frame.columns):
+            frame = hidden(frame, [name], pl.col("_shown") & self.is_enough(pl.col(name)))
+            steps = (pl.col(name) / self.step + 0.5 + _FLOAT_RESIDUE).floor().clip(1)
+            frame = frame.with_columns((steps * self.step).cast(frame.schema[name]))
+        return frame.drop("_shown")
+
+    def counts(self, frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+        return self.rounded(frame, names, pl.lit(True))
+
+    def weighted_counts(self, frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+        for name in names:
+            frame = self.rounded(frame, [name], self.has_enough(name))
+        return frame
+
+
+def hidden(frame: pl.DataFrame, names: list[str], shown: pl.Expr) -> pl.DataFrame:
+    """Make the columns null where not `shown`, and flag the rows that lose a value."""
+    loses = ~shown & pl.any_horizontal(pl.col(name).is_not_null() for name in names)
+    return frame.with_columns(
+        *(pl.when(shown).then(pl.col(name)).alias(name) for name in names),
+        (pl.col(FLAG) | loses if FLAG in frame.columns else loses).alias(FLAG),
+    )

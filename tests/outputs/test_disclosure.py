@@ -1,0 +1,231 @@
+"""What a reader with only the default export of 1,500 simulated patients can learn."""
+
+import json
+import shutil
+from datetime import date
+
+import duckdb
+import numpy as np
+import polars as pl
+import pytest
+import recovery
+from scipy import stats
+from support import BUILT_IN, example_tables, write_study
+
+import lesql
+from lesql.project import result_tables
+from lesql.sharing import counts, texts
+from lesql.sharing.policy import Policy
+from lesql.sharing.rules import RULES
+from lesql.sharing.suppression import shareable_tables
+
+RARE, GROUPED = "Hilltop Clinic", "Valley Hospice"
+
+
+@pytest.fixture(scope="module")
+def patients():
+    number = pl.int_range(pl.len())
+    return (
+        example_tables()["patients"]
+        .sample(1500, seed=1)
+        .with_columns(
+            site=pl.when(number < 3)
+            .then(pl.lit(RARE))
+            .when(number < 5)
+            .then(pl.lit(GROUPED))
+            .otherwise((number % 2).replace_strict([0, 1], ["North", "South"]))
+        )
+    )
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory, patients):
+    folder = tmp_path_factory.mktemp("disclosure")
+    visits = example_tables()["visits"].join(patients, on="patient_id", how="semi")
+    main = {
+        "include": {"min_age": 15},
+        "durations": [0, 1],
+        "age_bands": [15, 25, 35, 45, 55],
+        "covariates": {"site": {"groups": {"North": ["North", GROUPED]}}},
+        "model": {"formula": "age + duration + site", "by": ["sex"]},
+        "life_table": {"draws": 20},
+        "cumulative_hazard": {"by": ["sex"]},
+    }
+    left_out = ", ".join(f"'{name}'" for name in patients["patient_id"][-2:])
+    analyses = {
+        "main": main,
+        "observed": {
+            "based_on": "main",
+            "covariates": None,
+            "model": {"kind": "observed", "formula": None},
+            "life_table": {"kind": "abridged", "ages": [25, 35]},
+            "trends": {},
+        },
+        "fewer": {"based_on": "main", "include": {"where": f"patient_id not in ({left_out})"}},
+    }
+    future = [visits[:1].with_columns(visit_date=date(2190, 1, day)) for day in range(1, 21)]
+    tables = {"patients": patients, "visits": pl.concat([visits, *future])}
+    study = write_study(folder, tables, reference=BUILT_IN, analyses=analyses)
+    return lesql.run(study, folder / "lesql.duckdb")
+
+
+@pytest.fixture(scope="module")
+def true(results):
+    return results.frames(results.tables)
+
+
+@pytest.fixture(scope="module")
+def shared(results):
+    path = lesql.export(results.database, results.database.with_name("shared.duckdb"))
+    return lesql.Results(path).frames(results.tables)
+
+
+def changed(results, folder, statement):
+    path = shutil.copy(results.database, folder / "changed.duckdb")
+    with duckdb.connect(path) as connection:
+        connection.execute(statement)
+    return lesql.open_results(path)
+
+
+@pytest.mark.parametrize("attempt", [recovery.deaths, recovery.patients, recovery.yearly])
+def test_linear_programming_recovers_no_hidden_count(true, shared, attempt):
+    problem = attempt(true, shared, step=10)
+    problem.hidden = problem.hidden[:: len(problem.hidden) // 60 + 1]
+    assert len(problem.hidden) >= 3
+    assert problem.recovered() == []
+
+    # The same attempt succeeds where small counts are hidden and the others are exact.
+    names = "deaths|patients|excluded|remaining|entrants|losses|transfers|in_care"
+    count = pl.selectors.matches(f"^({names})$")
+    exact = {
+        name: frame.with_columns(pl.when(~count.is_between(1, 5)).then(count))
+        for name, frame in true.items()
+    }
+    control = attempt(true, exact, step=1)
+    control.hidden = control.hidden[:20]
+    assert control.recovered()
+
+
+def test_every_table_keeps_its_columns_and_has_a_rule(true, shared):
+    assert set(result_tables()) <= set(RULES)
+    for name, frame in true.items():
+        assert shared[name].drop("is_suppressed", strict=False).schema == frame.schema
+
+
+def test_a_new_table_or_column_is_not_shared(results, tmp_path, monkeypatch):
+    monkeypatch.delitem(RULES, "model_fits")
+    newer = changed(results, tmp_path, "alter table coefficients add column deaths int default 1")
+    tables = shareable_tables(newer, 5)
+    assert "model_fits" not in tables
+    assert tables["coefficients"]["deaths"].count() == 0
+
+
+def test_every_cell_has_over_five_patients_and_no_flag_marks_a_death(results, patients, shared):
+    followed = results.frame("follow_up").join(patients, on="patient_id")
+    born = pl.col("birth_date").cast(pl.Int32)
+    cells = shared["exposure_cells"]
+    assert len(cells) > 20
+    for cell in cells.to_dicts():
+        # The days at which a patient is of the cell's age and in the cell's year.
+        first = pl.max_horizontal(born + cell["age"] * 365.25, (cell["year"] - 1970) * 365.25)
+        last = pl.min_horizontal(born + (cell["age"] + 1) * 365.25, (cell["year"] - 1969) * 365.25)
+        inside = followed.filter(
+            pl.max_horizontal(first, pl.col("entry_date").cast(pl.Int32))
+            < pl.min_horizontal(last, pl.col("exit_date").cast(pl.Int32)),
+            analysis=cell["analysis"],
+        )
+        assert len(inside) > 5
+    assert (cells["person_years"] % 10 == 0).all()
+    assert cells["is_suppressed"].all()  # Cells with no death look like those with one.
+
+
+def test_rates_and_their_limits_give_only_the_rounded_counts(true, shared):
+    rows = shared["mortality_rates"].drop_nulls("rate")
+    deaths, years = rows["deaths"].to_numpy(), rows["person_years"].to_numpy()
+    assert len(rows) > 10
+    assert not (deaths % 10).any()
+    assert rows["rate"].to_numpy() == pytest.approx(deaths / years)
+    assert rows["ci_upper"].to_numpy() == pytest.approx(
+        stats.chi2.ppf(0.975, 2 * deaths + 2) / 2 / years
+    )
+    both = rows.join(true["mortality_rates"], on=["analysis", "sex", "age_band", "duration"])
+    assert (both["deaths"] - both["deaths_right"]).abs().max() <= 5
+    assert shared["mortality_rates"].filter(pl.col("deaths").is_null())["person_years"].count() == 0
+    assert shared["life_tables"].filter(analysis="observed")["mortality_rate"].count() == 0
+
+
+def test_a_curve_gives_no_time_of_death_and_stays_close(true, shared):
+    curve, exact = (
+        tables["cumulative_hazards"].filter(analysis="main", is_total=True).sort("days_since_start")
+        for tables in (shared, true)
+    )
+    assert len(curve) > 5
+    months = curve["years_since_start"].to_numpy() * 12
+    assert months == pytest.approx(months.round())
+    assert (curve["deaths"] % 10 == 0).all()
+    last = np.searchsorted(exact["days_since_start"], curve["days_since_start"], "right") - 1
+    behind = exact["deaths"].cum_sum().to_numpy()[last] - curve["deaths"].cum_sum().to_numpy()
+    assert ((behind >= 0) & (behind < 10)).all()
+    assert (exact["cumulative_hazard"][last] < curve["ci_upper"]).all()
+
+
+def test_rare_levels_and_ids_are_nowhere_and_other_estimates_are_unchanged(
+    results, patients, true, shared, tmp_path
+):
+    def text(tables):
+        return "".join(frame.write_csv() for frame in tables.values())
+
+    report = lesql.write_report(results.database, tmp_path / "report.html", analyses=["fewer"])
+    for secret in (RARE, GROUPED, patients["patient_id"][-1]):
+        assert secret in text(true)
+        assert secret not in text(shared) + report.read_text(encoding="utf-8")
+    assert shared["life_expectancy"].equals(true["life_expectancy"].filter(pl.col("site") != RARE))
+    assert shared["coefficients"].equals(
+        true["coefficients"].filter(pl.col("level").ne_missing(RARE))
+    )
+
+
+def test_many_faulty_rows_of_one_patient_are_not_listed(true, shared):
+    assert true["data_problems"].filter(check_name="future_date")["problems"].item() >= 20
+    assert shared["data_problems"].filter(check_name="future_date").is_empty()
+
+
+def test_a_message_keeps_no_count_date_or_rare_name(results):
+    message = f"At {RARE}, 3 deaths and 1,204.5 person-years since 2009-03-04, from duration 1."
+    frame = pl.DataFrame({"analysis": "main", "kind": "new", "message": [message]})
+    assert texts.warnings(frame, Policy(results, 5))["message"].to_list() == [
+        "At *, * deaths and * person-years since *, from duration 1."
+    ]
+
+
+def test_an_inferred_closure_is_a_month_and_a_small_programme_is_left_out(results):
+    day, month = date(2010, 6, 17), date(2010, 6, 1)
+    frame = pl.DataFrame(
+        {
+            "programme": ["stated", "inferred", "small"],
+            "closure_date": day,
+            "source": ["closure_date", "last visit", "last visit"],
+            "patients": [6, 124, 5],
+            "registry_checked_date": day,
+        }
+    )
+    assert counts.programme_closures(frame, Policy(results, 5)).drop(
+        "source", "is_suppressed"
+    ).rows() == [
+        ("stated", day, 10, month),
+        ("inferred", month, 120, month),
+    ]
+
+
+@pytest.mark.parametrize("is_mapped", [True, False])
+def test_an_id_under_another_name_is_refused(results, tmp_path, is_mapped):
+    settings = json.loads(results.frame("runs")["settings"].item())
+    settings["columns"] = {"patients": {"patient_id": "Site"}}
+    mapped = f"update runs set settings = $${json.dumps(settings)}$$"
+    copied = """
+        delete from patient_characteristics where variable = 'site';
+        insert into patient_characteristics by name
+        select analysis, 'site' as variable, patient_id as level, 1 as patients
+        from patient_data.eligibility"""
+    with pytest.raises(lesql.LesqlError, match="the covariate site is the patient's ID"):
+        shareable_tables(changed(results, tmp_path, mapped if is_mapped else copied), 0)
