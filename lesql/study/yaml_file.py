@@ -71,7 +71,7 @@ def _require_within_limits(text: bytes) -> None:
     opened: list[tuple[str | None, int, int]] = []
     anchored: dict[str | None, tuple[int, int]] = {}
     for event in yaml.parse(text, _Loader):
-        line, height = f"line {event.start_mark.line + 1}", 0
+        line, height = f"line {event.start_mark.line + 1 if event.start_mark else 1}", 0
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, size, 0))
             size += 1
