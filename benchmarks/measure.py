@@ -15,7 +15,8 @@ STAGES = {
     "read": ("study",),
     "check": (
         "last_visits",
-        "programme_closures",
+        "closures",
+        "registry_checks",
         "stray_patients",
         "patient_problems",
         "problem_rows",
@@ -28,15 +29,15 @@ STAGES = {
     "cohort": (
         "timed_tests",
         "measured_values",
-        "packed_patients",
-        "patient_patterns",
+        "inclusion_decisions",
         "cohort_profile",
         "weight_patterns",
+        "id_probabilities",
         "weights",
         "episodes",
         "strata",
     ),
-    "lexis": ("lexis_edges", "cohort_cells"),
+    "lexis": ("lexis_edges", "lexis_cells"),
     "fit": ("fitted_models",),
     "life tables": ("life_expectancy", "life_tables"),
 }

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 CHECKED_MODELS = ("+cell_checks",)
 # The models that stop a run for its input. What a check shows is built before them.
-GATES = ("input_checks", "weights", "cd4_model", "weibull_model", "cell_checks")
+GATES = ("input_checks", "id_probabilities", "cd4_model", "weibull_model", "cell_checks")
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +24,13 @@ Session = duckdb.DuckDBPyConnection
 EXAMPLE_STUDY = SEEDS / "example" / "study.yml"
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ref:
-    """Another model's table."""
+    """Another model's table. Both are methods, as dbt finds a `ref` only in a chain of calls."""
 
     session: Session
     name: str
 
-    @cached_property
     def table(self) -> ibis.Table:
         *_, schema, table = (part.strip('"') for part in self.name.split("."))
         return Backend.from_connection(self.session).table(table, database=schema)

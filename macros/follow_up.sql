@@ -8,5 +8,10 @@
 {% macro imputed_days() -%} 180 {%- endmacro %}
 
 
-{# These exclusions cut follow-up once it is settled, as whom they keep depends on its outcome. #}
-{% macro cutting_reasons() -%} ('gap_in_care', 'ended_before_landmark') {%- endmacro %}
+{#
+  The patients to whom weights and imputations are fitted. The gap rule and the landmark cut only
+  afterwards, as whom they keep depends on having an ID or on the imputed outcome.
+#}
+{% macro is_settled() -%}
+  (exclusion_reason is null or exclusion_reason in ('gap_in_care', 'ended_before_landmark'))
+{%- endmacro %}

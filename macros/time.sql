@@ -9,7 +9,7 @@
 
 
 {% macro ticks(day) -%}
-  (cast({{ lesql.days_between("date '1970-01-01'", day) }} as bigint) * {{ lesql.day_ticks() }} + {{ 1970 * 1753200 }})
+  (cast({{ day }} - date '1970-01-01' as bigint) * {{ lesql.day_ticks() }} + {{ 1970 * 1753200 }})
 {%- endmacro %}
 
 
@@ -19,10 +19,10 @@
 
 
 {% macro whole_years(ticks) -%}
-  {{ lesql.divide(ticks, lesql.year_ticks()) }}
+  (({{ ticks }}) // {{ lesql.year_ticks() }})
 {%- endmacro %}
 
 
 {% macro whole_months(from_day, to_day) -%}
-  cast(floor({{ lesql.days_between(from_day, to_day) }} / 30.4375) as integer)
+  cast(floor(({{ to_day }} - {{ from_day }}) / 30.4375) as integer)
 {%- endmacro %}

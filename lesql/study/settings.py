@@ -119,7 +119,7 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
 
 
 def _exclusion_reasons(analysis: Analysis) -> list[str]:
-    """The reasons that can apply, in the order of models/cohort/judged_patients.sql."""
+    """The reasons that can apply, in the order of inclusion_decisions.sql."""
     include, follow_up = analysis.include, analysis.follow_up
     applies = {
         "all_patients": True,

@@ -1,5 +1,5 @@
 with patients as (
-    select * from {{ ref('lesql', 'imputed_patients') }}
+    select * from {{ ref('lesql', 'cohort_members') }}
 ),
 
 cohorts as (
@@ -90,10 +90,10 @@ select
     start_date,
     case when part = 2 then weighted_from_date else entry_date end as entry_date,
     case when is_continued then weighted_from_date else exit_date end as exit_date,
-    {{ one_of(
-        "case when is_continued then 'continued' else exit_reason end",
-        ['died', 'transferred', 'lost', 'in_care', 'continued', 'not_followed']
-    ) }} as exit_reason,
+    cast(
+        case when is_continued then 'continued' else exit_reason end
+        as enum('died', 'transferred', 'lost', 'in_care', 'continued', 'not_followed')
+    ) as exit_reason,
     lost,
     case when is_before_loss then 1 else weight end as weight,
     part = 1 and not coalesce(entered_earlier, false) and exit_reason <> 'not_followed'

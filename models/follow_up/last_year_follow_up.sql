@@ -9,7 +9,7 @@ with patients as (
         patients.outcome_date > closures.closure_date - cohorts.lost_after_days as is_recent,
         least(closures.closure_date, cohorts.to_date) as until_date,
         greatest(patients.first_entry_date, cohorts.from_date, until_date - 365) as since_date
-    from {{ ref('lesql', 'cohort_patients') }} as patients
+    from {{ ref('lesql', 'inclusion_decisions') }} as patients
     inner join {{ setting('cohorts') }} as cohorts on patients.cohort_id = cohorts.cohort_id
     inner join {{ ref('lesql', 'closures') }} as closures on patients.programme = closures.programme
     where
@@ -21,13 +21,13 @@ with patients as (
 select
     cohort_id,
     cast(
-        sum(greatest({{ days_between('since_date', 'least(outcome_date, until_date)') }}, 0))
+        sum(greatest((least(outcome_date, until_date) - since_date), 0))
         as bigint
     ) as followed_days,
     cast(sum(
         case
             when outcome = 'in_care' and is_recent
-                then greatest({{ days_between('outcome_date', 'until_date') }}, 0)
+                then greatest((until_date - outcome_date), 0)
             else 0
         end
     ) as bigint) as missing_days,

@@ -1,5 +1,5 @@
 {#- Each check: its name, the column, whether it makes the record invalid, and its condition.
-    Records are judged against their start date in judged_patients, as case finding moves it. -#}
+    Records are judged against their start date in inclusion_decisions, as case finding moves it. -#}
 {% set checks = [
     ('missing_value', 'patient_id', true, 'patient_id is null'),
     ('missing_value', 'sex', true, 'sex is null'),
@@ -34,7 +34,7 @@
 {{ after('stray_patients') }}
 
 with patients as (
-    select * from {{ ref('lesql', 'patient_rows') }}
+    select * from {{ ref('lesql', 'latest_contacts') }}
 ),
 
 closures as (

@@ -1,5 +1,13 @@
 with patients as (
-    select * from {{ ref('lesql', 'patient_rows') }}
+    select * from {{ extract('extract_patients') }}
+),
+
+run as (
+    select max(today) as today from {{ setting('cohorts') }}
+),
+
+last_visits as (
+    select * from {{ ref('lesql', 'last_visits') }}
 ),
 
 closures as (
@@ -16,9 +24,11 @@ strays as (
 
 select
     patients.* exclude (
-        start_date, age_at_start, last_visit_date, has_id, baseline_cd4, baseline_viral_load,
-        country, region, today, status
+        table_row, programme, start_date, age_at_start, last_visit_date, has_id, baseline_cd4,
+        baseline_viral_load, country, region, status
     ),
+    patients.table_row as patient_row,
+    closures.programme,
     patients.start_date as recorded_start_date,
     patients.age_at_start as recorded_age,
     closures.closure_date,
@@ -51,15 +61,16 @@ select
             then patients.baseline_viral_load
     end as recorded_viral_load,
     greatest(
+        case when strays.patient_id is null then last_visits.visit_date else strays.visit_date end,
         case
-            when strays.patient_id is null then patients.latest_visit_date else strays.visit_date
-        end,
-        case
-            when patients.last_visit_date <= least(closures.last_credible_date, patients.today)
+            when patients.last_visit_date <= least(closures.last_credible_date, run.today)
                 then patients.last_visit_date
         end
     ) as recorded_visit_date
 from patients
-inner join closures on patients.programme = closures.programme
-left join registry_checks on patients.programme = registry_checks.programme
+cross join run
+inner join closures on {{ programme_of('patients') }} = closures.programme
+left join last_visits on patients.patient_id = last_visits.patient_id
+left join registry_checks on closures.programme = registry_checks.programme
 left join strays on patients.patient_id = strays.patient_id
+where {{ is_patient('patients') }}

@@ -1,6 +1,8 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.trends import annual_changes
+from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.summaries.trends import annual_changes
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return annual_changes(dbt.ref("lesql", "study"), dbt.ref("lesql", "yearly_counts"))
+    return annual_changes(
+        study_of(dbt.ref("lesql", "study")), dbt.ref("lesql", "yearly_counts").frame()
+    )

@@ -1,6 +1,8 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.coefficients import coefficients
+from lesql.fitting.coefficients import coefficients
+from lesql.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return coefficients(dbt.ref("lesql", "study"), dbt.ref("lesql", "fitted_models"))
+    return coefficients(
+        study_of(dbt.ref("lesql", "study")), dbt.ref("lesql", "fitted_models").frame()
+    )

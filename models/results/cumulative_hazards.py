@@ -1,10 +1,10 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.hazards import cumulative_hazards
+from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.summaries.hazards import cumulative_hazards
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
     return cumulative_hazards(
-        dbt.ref("lesql", "study"),
-        dbt.ref("lesql", "risk_changes"),
-        dbt.ref("lesql", "analysis_strata"),
+        study_of(dbt.ref("lesql", "study")),
+        dbt.ref("lesql", "risk_changes").table(),
+        dbt.ref("lesql", "analysis_strata").table(),
     )

@@ -1,15 +1,15 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.life.entrants import entrant_life_expectancy
-from lesql.results.life.preparation import Sources
+from lesql.life_tables.entrants import entrant_life_expectancy
+from lesql.life_tables.plan import LifeTableInputs
+from lesql.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    sources = Sources(
-        dbt.ref("lesql", "study"),
-        dbt.ref("lesql", "fitted_models"),
-        dbt.ref("lesql", "analysis_cells"),
-        dbt.ref("lesql", "strata"),
-        dbt.source("lesql_settings", "reference_rates"),
-        dbt.source("lesql_settings", "reference_strata"),
+    inputs = LifeTableInputs(
+        study_of(dbt.ref("lesql", "study")),
+        dbt.ref("lesql", "fitted_models").frame(),
+        dbt.ref("lesql", "analysis_cells").table(),
+        dbt.ref("lesql", "strata").table(),
+        dbt.source("lesql_settings", "reference_rates").frame(),
+        dbt.source("lesql_settings", "reference_strata").frame(),
     )
-    return entrant_life_expectancy(sources, dbt.ref("lesql", "entrants"))
+    return entrant_life_expectancy(inputs, dbt.ref("lesql", "entrants").table())

@@ -1,6 +1,8 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.coefficients import model_comparisons
+from lesql.fitting.coefficients import model_comparisons
+from lesql.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return model_comparisons(dbt.ref("lesql", "study"), dbt.ref("lesql", "fitted_models"))
+    return model_comparisons(
+        study_of(dbt.ref("lesql", "study")), dbt.ref("lesql", "fitted_models").frame()
+    )

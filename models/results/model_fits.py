@@ -1,6 +1,8 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.coefficients import model_fits
+from lesql.fitting.coefficients import model_fits
+from lesql.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return model_fits(dbt.ref("lesql", "study"), dbt.ref("lesql", "fitted_models"))
+    return model_fits(
+        study_of(dbt.ref("lesql", "study")), dbt.ref("lesql", "fitted_models").frame()
+    )

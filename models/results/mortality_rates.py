@@ -1,6 +1,8 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.mortality_rates import mortality_rates
+from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.summaries.mortality_rates import mortality_rates
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return mortality_rates(dbt.ref("lesql", "study"), dbt.ref("lesql", "analysis_cells"))
+    return mortality_rates(
+        study_of(dbt.ref("lesql", "study")), dbt.ref("lesql", "analysis_cells").table()
+    )

@@ -1,10 +1,10 @@
-from lesql.python_models import Dbt, Frame, Session
-from lesql.results.odds import odds_ratios
+from lesql.fitting.odds import odds_ratios
+from lesql.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
     return odds_ratios(
-        dbt.ref("lesql", "study"),
-        dbt.ref("lesql", "person_year_counts"),
-        dbt.ref("lesql", "analysis_strata"),
+        study_of(dbt.ref("lesql", "study")),
+        dbt.ref("lesql", "person_year_counts").table(),
+        dbt.ref("lesql", "analysis_strata").table(),
     )

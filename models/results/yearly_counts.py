@@ -1,6 +1,6 @@
 from lesql.python_models import Dbt, Frame, Session
-from lesql.results.trends import yearly_counts
+from lesql.summaries.trends import yearly_counts
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    return yearly_counts(dbt.ref("lesql", "yearly_flows"))
+    return yearly_counts(dbt.ref("lesql", "yearly_flows").frame())

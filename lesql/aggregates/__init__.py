@@ -1,0 +1,1 @@
+"""One analysis' share of the SQL models' aggregates, as frames."""

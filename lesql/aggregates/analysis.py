@@ -1,0 +1,115 @@
+"""Pulls one analysis' aggregates from the SQL models, under the study's own names."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import ibis
+import polars as pl
+
+from lesql.aggregates.frames import band
+from lesql.errors import LesqlError, listing
+from lesql.stats.arrays import totals
+from lesql.study.expressions import level_columns
+from lesql.study.schema import Analysis, Study
+from lesql.study.settings import cohort_numbers
+
+CELL_SUMS = ("person_years", "deaths", "squared_weight_deaths")
+# Floating sums depend on the order in which threads add them; decimal ones do not.
+_EXACT = "decimal(38, 15)"
+_BANDED = {"age_band": "age", "period": "period_year"}
+
+
+@dataclass(frozen=True)
+class NamedAnalysis:
+    """An analysis with its name and study."""
+
+    study: Study
+    name: str
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.study.analyses[self.name]
+
+    @cached_property
+    def cohort_id(self) -> int:
+        return cohort_numbers(self.study)[self.name]
+
+    def error(self, message: str) -> LesqlError:
+        return LesqlError(f"analysis '{self.name}': {message}")
+
+    def label(self, frame: pl.DataFrame) -> pl.DataFrame:
+        return frame.with_columns(analysis=pl.lit(self.name))
+
+    def of_cohort(self, table: ibis.Table) -> ibis.Table:
+        return table.filter(table.cohort_id == self.cohort_id)
+
+    def summed(self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str]) -> pl.DataFrame:
+        """Sums by `keys`, which may name covariates, `age_band` and `period`."""
+        keys = list(dict.fromkeys(keys))
+        numbered = level_columns(self.study)
+        stored = {name: numbered[name] for name in self.analysis.covariates} | _BANDED
+        grouped = {key: stored.get(key, key) for key in keys}
+        columns = list(dict.fromkeys(grouped.values()))
+        exact = {
+            name: table[name].cast(_EXACT) if table[name].type().is_floating() else table[name]
+            for name in sums
+        }
+        found = table.aggregate(
+            [values.sum().cast("float64").name(name) for name, values in exact.items()], by=columns
+        ).to_polars()
+        edges = {"age_band": self.analysis.age_bands, "period": self.analysis.periods}
+        named = [
+            (band(source, edges[key] or [0]) if key in edges else pl.col(source)).alias(key)
+            for key, source in grouped.items()
+        ]
+        frame = found.select(*named, *sums)
+        return totals(frame, list(grouped), sums).fill_nan(None)
+
+    def cells(
+        self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str] = CELL_SUMS
+    ) -> pl.DataFrame:
+        """Exposure by `keys` and imputation. `expected_deaths` is at the reference rate."""
+        table = table.filter(table.analysis == self.name, ~table.is_left_out)
+        return self.summed(table, ["imputation", *keys], sums)
+
+    def with_strata(self, table: ibis.Table, strata: ibis.Table) -> ibis.Table:
+        """A table by stratum, with the columns of `analysis_strata` and no time left out."""
+        own = strata.filter(strata.analysis == self.name)
+        table = table.join(own, "stratum")
+        table = table.mutate(
+            period_year=ibis.least(
+                ibis.greatest(table.year, table.first_followed_year), table.last_followed_year
+            )
+        )
+        if edges := self.analysis.age_bands:
+            table = table.filter(table.age >= edges[0])
+        if edges := self.analysis.periods:
+            table = table.filter(table.year >= edges[0], table.period_year >= edges[0])
+        return table
+
+    def level_order(self, frame: pl.DataFrame, variables: Iterable[str]) -> dict[str, list[str]]:
+        """Each categorical variable's levels, with its baseline first."""
+        order = {}
+        for name in variables:
+            if frame[name].dtype != pl.String:
+                continue
+            levels = self.analysis.in_order(name, frame[name].unique().to_list())
+            covariate = self.analysis.covariates.get(name)
+            if covariate and (baseline := covariate.baseline):
+                if baseline not in levels:
+                    raise self.error(
+                        f"the baseline of {name}, '{baseline}', has no follow-up. Choose one of "
+                        f"{listing(levels)}."
+                    )
+                levels = [baseline, *(level for level in levels if level != baseline)]
+            order[name] = levels
+        return order
+
+
+def analyses_of(study: Study) -> list[NamedAnalysis]:
+    return [NamedAnalysis(study, name) for name in study.analyses]
+
+
+def one_for_each_cohort(study: Study) -> list[NamedAnalysis]:
+    return list({named.cohort_id: named for named in reversed(analyses_of(study))}.values())

@@ -1,0 +1,1 @@
+"""Mortality models, fitted to cells or taken from a paper."""

@@ -1,0 +1,224 @@
+"""Fits each analysis' model to its cells or risk sets, for each group and span of durations."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import ibis
+import numpy as np
+import polars as pl
+
+from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.frames import duration_labels, from_rows
+from lesql.errors import LesqlError, listing
+from lesql.fitting import solvers
+from lesql.fitting.fit import Fit, fit_label, read_fits
+from lesql.fitting.regression import Regression, Result
+from lesql.fitting.sparse_levels import boundary_levels, sparse_levels, with_baseline_hazard
+from lesql.labels import DAYS_IN_YEAR, group_label
+from lesql.stats.arrays import column, totals
+from lesql.stats.design import Design, Part
+from lesql.stats.formula import variables_of
+from lesql.stats.pooling import rubin
+from lesql.study import terms
+from lesql.study.schema import Study
+
+RISK_SUMS = ("entering", "deaths", "squared_weight_deaths")
+_DEATHS_FOR_EACH_COEFFICIENT = 5
+# The 90th percentile of the standard normal distribution.
+_Z90 = 1.2815515655446004
+
+
+def fitted_models(
+    study: Study,
+    cells: ibis.Table,
+    risk_changes: ibis.Table,
+    strata: ibis.Table,
+    published: pl.DataFrame,
+) -> pl.DataFrame:
+    rows = []
+    for named in analyses_of(study):
+        model = named.analysis.model
+        if model.coefficients:
+            fits = read_fits(published, named.name)
+        elif model.kind == "observed":
+            fits = []
+        else:
+            fits = list(_fit_analysis(named, cells, risk_changes, strata))
+        rows += [{"analysis": named.name, "fit": fit.to_json()} for fit in fits]
+    return from_rows(rows)
+
+
+def _fit_analysis(
+    named: NamedAnalysis, cells: ibis.Table, risk_changes: ibis.Table, strata: ibis.Table
+) -> Iterator[Fit]:
+    analysis, model = named.analysis, named.analysis.model
+    variables = terms.model_variables(analysis)
+    if model.kind == "cox":
+        table = named.with_strata(risk_changes, strata)
+        rows = named.summed(table, ["imputation", *variables, "half_days"], RISK_SUMS)
+        exposure = duration_labels(named.cells(cells, [*model.by, "duration"]))
+    else:
+        reference = ["reference_rate"] if model.kind == "excess_hazard" else []
+        rows = exposure = duration_labels(
+            named.cells(cells, [*variables, "duration", "age", *reference])
+        )
+    order = named.level_order(rows, variables)
+    starts = sorted({0.0, *model.split_at})
+    groups = exposure.select(model.by).unique().sort(model.by).to_dicts() if model.by else [{}]
+    for group in groups:
+        for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
+            in_group = [pl.lit(True), *(pl.col(name) == level for name, level in group.items())]
+            span = exposure.filter(
+                *in_group, pl.col("duration_from").is_between(start, end, "left")
+            )
+            if span.is_empty():
+                continue
+            own = _in_span(rows.filter(*in_group), start, end) if model.kind == "cox" else span
+            try:
+                yield _fit_group(named, group, start, own, span, order)
+            except LesqlError as error:
+                raise named.error(f"in {fit_label(group, start)}, {error}") from None
+
+
+def _in_span(changes: pl.DataFrame, start: float, end: float) -> pl.DataFrame:
+    """The risk sets, with only the deaths of this span of durations."""
+    years = pl.col("half_days") / (2 * DAYS_IN_YEAR)
+    counted = pl.col("deaths", "squared_weight_deaths") * years.is_between(start, end, "right")
+    return changes.with_columns(counted, joining=pl.col("entering").clip(0))
+
+
+def _fit_group(
+    named: NamedAnalysis,
+    group: dict[str, str],
+    start: float,
+    rows: pl.DataFrame,
+    exposure: pl.DataFrame,
+    order: dict[str, list[str]],
+) -> Fit:
+    analysis, model = named.analysis, named.analysis.model
+    formula, random = terms.model_terms(analysis), model.random_intercept
+    random_levels = [
+        level for level in order.get(random or "", []) if level in set(rows[random or ""])
+    ]
+    if model.kind == "cox":
+        regression = Regression(formula, order, solvers.solve_cox, "joining", analysis.imputations)
+    else:
+        rows = solvers.pool_cells(rows, [*variables_of(formula), *([random] if random else [])])
+        solve = (
+            solvers.solve_negative_binomial
+            if model.family == "negative_binomial"
+            else solvers.solve_poisson
+        )
+        regression = Regression(
+            formula,
+            order,
+            partial(solvers.solve_mixed, random, random_levels, model.variance)
+            if random
+            else solve,
+            "person_years",
+            analysis.imputations,
+        )
+    solved = regression.run(rows)
+    results, boundary, design = solved.results, solved.boundary, solved.design
+    if random and results:
+        columns = [*design.columns, *((Part(random, level),) for level in random_levels)]
+        design = Design(columns, design.levels | {random: random_levels}, design.knots)
+    person_years = column(exposure, "person_years")
+    fit = replace(
+        solved.as_fit(group, start, sorted(set(exposure["duration_from"])), model.variance),
+        design=design,
+        nearly_empty=list(_nearly_empty(exposure, analysis.imputations)),
+        years=[min(exposure["year"]), max(exposure["year"])] if "year" in exposure.columns else [],
+        random_intercept=random if results else None,
+        log_likelihoods=_log_likelihoods(rows, results, boundary, analysis.imputations),
+        typical={
+            name: float(np.average(column(exposure, name), weights=person_years))
+            for name in terms.NUMERIC
+            if name in exposure.columns and name in variables_of(formula)
+        },
+        summary={
+            "deaths": float(column(exposure, "deaths").sum()) / analysis.imputations,
+            "person_years": float(person_years.sum()) / analysis.imputations,
+            **_pooled_extras(results),
+        },
+    )
+    if model.kind == "cox":
+        uncertain = boundary_levels(fit, with_baseline_hazard(fit, rows), analysis)
+    else:
+        uncertain = boundary_levels(fit, rows, analysis)
+        uncertain += sparse_levels(fit, rows, formula, analysis.imputations)
+    return replace(fit, uncertain=uncertain, warnings=list(_warnings(named, fit, order)))
+
+
+def _nearly_empty(exposure: pl.DataFrame, imputations: int) -> Iterator[dict[str, str]]:
+    """The periods and durations that hold a mere scrap of the fit's follow-up."""
+    share = pl.col("person_years") / pl.col("person_years").sum()
+    is_scrap = ((share < 0.05) & (pl.col("deaths") < 10 * imputations)) | (
+        (share < 0.02) & (pl.col("person_years") < 1000 * imputations)
+    )
+    for name in ("period", "duration"):
+        if name in exposure.columns:
+            sums = totals(exposure, [name], ["person_years", "deaths"]).filter(is_scrap)
+            yield from ({name: level} for level in sums[name])
+
+
+def _log_likelihoods(
+    rows: pl.DataFrame, results: list[Result], boundary: list[dict[str, str]], imputations: int
+) -> list[float]:
+    """Cells on the boundary are no part of the fit, but their reference rate has a likelihood."""
+    fitted = [result.estimate.log_likelihood for result in results] or [0.0] * imputations
+    return [
+        value
+        + solvers.log_likelihood_at_reference(rows.filter(pl.col("imputation") == number), boundary)
+        for number, value in enumerate(fitted, 1)
+    ]
+
+
+def _pooled_extras(results: list[Result]) -> dict[str, float | None]:
+    if not results:
+        return {}
+    extras = {
+        name: np.array([result.extras[name] for result in results]) for name in results[0].extras
+    }
+    sd, variance = extras.pop("sd", None), extras.pop("sd_variance", None)
+    summary: dict[str, float | None] = {
+        name: float(values.mean()) for name, values in extras.items()
+    }
+    if sd is not None and variance is not None:
+        pooled = rubin(sd[:, None], variance[:, None])
+        centre, margin = float(pooled.estimate[0]), float(pooled.margin[0])
+        # Limits on the log scale, unless they would be wild because the SD is near zero.
+        if margin < centre:
+            limits = centre * np.exp(np.array([-margin, margin]) / centre)
+        else:
+            limits = np.array([0, centre + margin])
+        summary |= {
+            "random_intercept_sd": round(centre, 9),
+            "random_intercept_sd_ci_lower": float(limits[0]),
+            "random_intercept_sd_ci_upper": float(limits[1]),
+            "ratio_90th_to_10th": float(np.exp(2 * _Z90 * centre)),
+        }
+    return summary
+
+
+def _warnings(named: NamedAnalysis, fit: Fit, order: dict[str, list[str]]) -> Iterator[str]:
+    analysis = named.analysis
+    place = f"In {fit_label(fit.group, fit.duration_from)}"
+    lacking = "excess deaths" if analysis.model.kind == "excess_hazard" else "deaths"
+    for levels in fit.boundary:
+        subject = f"{group_label(levels)} has" if levels else "there are"
+        yield f"{place}, {subject} no {lacking}: the estimate is on the boundary."
+        if len(levels) > 1 and any(fit.design.levels.get(n, [""])[0] == levels[n] for n in levels):
+            yield (
+                f"{place}, the ratios of {listing(levels)} are from their other cells, as that of "
+                "a baseline is on the boundary."
+            )
+    for name, kept in fit.design.levels.items():
+        if {name: order[name][0]} in fit.boundary:
+            yield f"{place}, the baseline of {name} is on the boundary, so it is {kept[0]} instead."
+    deaths, count = float(fit.summary["deaths"] or 0), fit.fixed_count
+    if deaths < _DEATHS_FOR_EACH_COEFFICIENT * count:
+        yield f"{place}, deaths are sparse for {count} coefficients, so its intervals are rough."
+    if fit.random_intercept and len(fit.design.levels[fit.random_intercept]) < 5:
+        yield f"{place}, {fit.random_intercept} has under 5 levels, too few for a reliable SD."

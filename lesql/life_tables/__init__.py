@@ -1,0 +1,1 @@
+"""Life tables, and every measure from them."""

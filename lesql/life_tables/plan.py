@@ -1,0 +1,136 @@
+"""Gathers what one analysis' life tables are made from."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import ibis
+import polars as pl
+
+from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.frames import pooled_over
+from lesql.aggregates.observed import observed_rates
+from lesql.fitting.fit import Fit, read_fits
+from lesql.labels import ALL, SEXES
+from lesql.life_tables.methods import Abridged, Complete, Method
+from lesql.life_tables.population import Population, population_of
+from lesql.life_tables.rates import ModelRates, ObservedRates, RateSource
+from lesql.life_tables.reference import ReferenceMix
+from lesql.stats.arrays import totals
+from lesql.stats.complete import Start
+from lesql.study import terms
+from lesql.study.schema import LifeTable, Study
+
+# Patterns are taken in batches of about this many values for each age, which fit the CPU's cache.
+_BATCH_VALUES = 16_000
+
+
+def default_year(cells: pl.DataFrame) -> int | None:
+    """The last year that has at least a tenth of the person-years of the one before it."""
+    years = totals(cells.drop_nulls("year"), ["year"], ["person_years"]).fill_nan(None)
+    is_thin = pl.col("person_years") < pl.col("person_years").shift() / 10
+    return max(years.filter(~is_thin.fill_null(False))["year"], default=None)
+
+
+@dataclass(frozen=True)
+class LifeTableInputs:
+    study: Study
+    fits: pl.DataFrame
+    cells: ibis.Table
+    strata: ibis.Table
+    reference_rates: pl.DataFrame
+    reference_strata: pl.DataFrame
+
+    def plans(self) -> list["LifeTablePlan"]:
+        return [LifeTablePlan(named, self) for named in analyses_of(self.study)]
+
+
+@dataclass(frozen=True)
+class LifeTablePlan:
+    named: NamedAnalysis
+    inputs: LifeTableInputs
+
+    @property
+    def settings(self) -> LifeTable:
+        return self.named.analysis.life_table or LifeTable()
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        return read_fits(self.inputs.fits, self.named.name)
+
+    @cached_property
+    def patients(self) -> pl.DataFrame:
+        """Included patients by sex, covariates and reference group, summed over imputations."""
+        keys = ["sex", *self.named.analysis.covariates, "reference_group"]
+        return self.named.summed(self.named.of_cohort(self.inputs.strata), keys, ["patients"])
+
+    @cached_property
+    def last_year(self) -> int:
+        """The last year with real follow-up; without any, one that picks the reference's latest."""
+        last = default_year(self.named.cells(self.inputs.cells, ["year"], ["person_years"]))
+        if last is None and "year" in terms.model_variables(self.named.analysis):
+            raise self.named.error("its formula has `year`, so set life_table.reference_year.")
+        return last or 9999
+
+    def reference(self, year: int) -> ReferenceMix:
+        strata = self.inputs.reference_strata["name"].to_list()
+        return ReferenceMix(self.named, self.inputs.reference_rates, strata, self.patients, year)
+
+    def sexes(self) -> list[str]:
+        """Rows are by sex where the model, or the reference that it adds, tells the sexes apart."""
+        analysis = self.named.analysis
+        if stated := [
+            sex for sex in SEXES if any(fit.group.get("sex") == sex for fit in self.fits)
+        ]:
+            return stated
+        adds_reference = analysis.model.kind == "excess_hazard" or self.patients.is_empty()
+        if "sex" not in terms.model_variables(analysis) and not (
+            adds_reference and self.reference(0).has_sex
+        ):
+            return [ALL]
+        if analysis.model.coefficients:
+            return list(SEXES)
+        return [sex for sex in (*SEXES, ALL) if sex in set(self.patients["sex"])]
+
+    def levels(self, name: str) -> list[str]:
+        if not self.named.analysis.model.coefficients:
+            return self.named.analysis.in_order(name, set(self.patients[name]))
+        known = {level for fit in self.fits for level in fit.design.levels.get(name, [])}
+        return self.named.analysis.in_order(
+            name, known | {fit.group[name] for fit in self.fits if name in fit.group}
+        )
+
+    def populations(self) -> Iterator[Population]:
+        names = terms.model_covariates(self.named.analysis)
+        levels = {name: found for name in names if (found := self.levels(name))}
+        for sex in self.sexes():
+            population = population_of(self.named, sex, levels, self.patients)
+            if len(population.patterns):
+                yield population
+
+    @cached_property
+    def year(self) -> int:
+        return self.settings.reference_year or self.last_year
+
+    def rate_source(self, draws: int) -> RateSource:
+        analysis, seed = self.named.analysis, self.settings.seed
+        if analysis.model.has_rates:
+            return ModelRates(analysis, self.fits, self.year, draws, seed)
+        keys = [*terms.model_variables(analysis), "age_band", "duration"]
+        observed = observed_rates(self.named, self.inputs.cells, keys)
+        return ObservedRates(
+            analysis, observed if "sex" in keys else pooled_over(observed, ["sex"]), draws, seed
+        )
+
+    def batches(
+        self, source: RateSource, patterns: pl.DataFrame, starts: Sequence[Start], draws: int
+    ) -> Iterator[tuple[slice, Method]]:
+        reference = self.reference(self.year).of(patterns, min(age for age, _ in starts))
+        method = Complete if self.settings.kind == "complete" else Abridged
+        size = max(1, _BATCH_VALUES // max(1 + draws, 20) // (1 + len(starts) // 100))
+        for first in range(0, len(patterns), size):
+            batch = slice(first, first + size)
+            yield (
+                batch,
+                method(self.named.analysis, source, patterns[batch], reference[:, batch], starts),
+            )

@@ -1,0 +1,1 @@
+"""Rates, trends, curves, checks and warnings."""

@@ -1,0 +1,18 @@
+models:
+  - name: inclusion_decisions
+    description: >-
+      Each cohort and patient, with any reason for exclusion and all that later steps need. level_1
+      is the study's first covariate.
+    config:
+      materialized: lesql_packed
+      schema: patient_data
+      meta:
+        numbers: [
+          patient_row, birth_tick, age_at_start, start_date, start_year, baseline_cd4,
+          baseline_viral_load, landmark_cd4, landmark_viral_load, first_entry_date, outcome_date,
+          lost_date,
+        ]
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [cohort_id, patient_row]

@@ -1,3 +1,0 @@
-models:
-  - name: cohort_cells
-    description: Person-years and deaths for each stratum, age, duration and year.

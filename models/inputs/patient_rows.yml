@@ -1,6 +1,0 @@
-models:
-  - name: patient_rows
-    description: Each row of the patients table that is not empty, with its latest contact.
-    config:
-      materialized: lesql_view
-      schema: patient_data

@@ -1,0 +1,62 @@
+with cells as (
+    select * from {{ ref('lesql', 'lexis_cells') }}
+),
+
+strata as (
+    select * from {{ ref('lesql', 'analysis_strata') }}
+),
+
+reference as (
+    select * from {{ setting('reference_rates') }}
+),
+
+extent as (
+    select
+        max(age) as last_age,
+        min(year) as first_year,
+        max(year) as last_year,
+        coalesce(bool_or(sex <> 'All'), false) as has_sex
+    from reference
+),
+
+matched as (
+    select
+        strata.* exclude (patients),
+        cells.age,
+        cells.duration as exact_duration,
+        least(greatest(cells.duration, strata.first_duration), strata.last_duration) as duration,
+        cells.year,
+        least(greatest(cells.year, strata.first_followed_year), strata.last_followed_year)
+            as period_year,
+        cells.person_years,
+        cells.deaths,
+        cells.squared_weight_deaths,
+        cells.unweighted_person_years,
+        cells.unweighted_deaths,
+        cells.imputed_deaths,
+        cells.given_rate,
+        reference.rate,
+        coalesce(
+            reference.is_borrowed
+            or (reference.year > 0 and reference.year not in (cells.year, period_year)),
+            false
+        ) as is_reference_borrowed
+    from cells
+    inner join strata on cells.stratum = strata.stratum
+    cross join extent
+    left join reference
+        on
+            strata.reference_group = reference.reference_group
+            and case when extent.has_sex then strata.sex else 'All' end = reference.sex
+            and least(cells.reference_age, extent.last_age) = reference.age
+            and greatest(least(cells.year, extent.last_year), extent.first_year) = reference.year
+)
+
+select
+    *,
+    rate * reference_multiplier as reference_rate,
+    person_years * rate * reference_multiplier as expected_deaths,
+    case when given_rate is null then 0 else 1 end as given_rates,
+    case when given_rate is not null then rate * reference_multiplier end as given_reference,
+    coalesce(age < first_age or least(year, period_year) < first_year, false) as is_left_out
+from matched

@@ -1,0 +1,15 @@
+from lesql.life_tables.plan import LifeTableInputs
+from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.summaries.cell_checks import cell_checks
+
+
+def model(dbt: Dbt, session: Session) -> Frame:
+    inputs = LifeTableInputs(
+        study_of(dbt.ref("lesql", "study")),
+        dbt.source("lesql_settings", "published_fits").frame(),
+        dbt.ref("lesql", "analysis_cells").table(),
+        dbt.ref("lesql", "strata").table(),
+        dbt.source("lesql_settings", "reference_rates").frame(),
+        dbt.source("lesql_settings", "reference_strata").frame(),
+    )
+    return cell_checks(inputs, dbt.ref("lesql", "cohort_profile").frame())
