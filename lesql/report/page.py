@@ -18,7 +18,7 @@ from lesql.report import canvas, life_figures, mortality_figures
 from lesql.report.methods import paragraphs
 from lesql.report.view import View
 from lesql.runner.connections import OFFLINE
-from lesql.sharing.policy import rounding_step
+from lesql.sharing.policy import largest_hidden, rounding_step
 from lesql.sharing.suppression import shareable_names, shareable_tables
 from lesql.study.schema import Study
 
@@ -76,6 +76,7 @@ def write_report(
         title=study.title or "Life expectancy",
         run=run,
         suppress=suppress,
+        largest_hidden=largest_hidden(suppress),
         step=rounding_step(suppress),
         closures=tables.get("programme_closures", pl.DataFrame()).to_dicts(),
         headlines=headlines.filter(

@@ -16,7 +16,7 @@ def cohort_flow(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 
 def patient_characteristics(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     totals = policy.counts(policy.summary, "patients").select("analysis", _total="patients")
-    frame = policy.counts(frame, "patients").drop_nulls("patients")
+    frame = _large_groups(frame, policy, "patients")
     frame = frame.join(totals, on="analysis", how="left", maintain_order="left")
     return frame.with_columns(share=pl.col("patients") / pl.col("_total"))
 
@@ -51,20 +51,16 @@ def imputed_deaths(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 
 
 def entrant_life_expectancy(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    frame = policy.counts(frame, "entrants").drop_nulls("entrants")
+    frame = _large_groups(frame, policy, "entrants")
     return frame.with_columns(pl.col("mean_age").round(0))
 
 
 def programme_closures(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """A latest visit or check is one patient's date, so only its month is given."""
     closure = pl.col("closure_date")
-    return (
-        policy.counts(frame, "patients")
-        .drop_nulls("patients")
-        .with_columns(
-            pl.when(source="closure_date").then(closure).otherwise(closure.dt.truncate("1mo")),
-            pl.col("registry_checked_date").dt.truncate("1mo"),
-        )
+    return _large_groups(frame, policy, "patients").with_columns(
+        pl.when(source="closure_date").then(closure).otherwise(closure.dt.truncate("1mo")),
+        pl.col("registry_checked_date").dt.truncate("1mo"),
     )
 
 
@@ -74,3 +70,7 @@ def data_problems(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
         frame = frame.join(patients, on=_PROBLEM_KEYS, nulls_equal=True, maintain_order="left")
         frame = frame.filter(pl.col("_patients").is_null() | policy.is_enough(pl.col("_patients")))
     return policy.counts(frame, "problems")
+
+
+def _large_groups(frame: pl.DataFrame, policy: Policy, size: str) -> pl.DataFrame:
+    return policy.counts(frame.filter(policy.is_enough(pl.col(size))), size)

@@ -25,13 +25,18 @@ _PATIENTS_WITH_PROBLEMS = """
     group by check_name, table_name, file, column_name"""
 
 
+def largest_hidden(most: int) -> int:
+    """Sums can force a hidden count to the top of its range, so the top is not a small count."""
+    return most + max(most // 2, 1)
+
+
 def rounding_step(most: int) -> int:
-    """Twice the hidden range, so that a total less its other terms does not narrow it to one."""
+    """Wide enough that a total less its other terms leaves a hidden count a range."""
     return max(2 * most, 5)
 
 
 class Policy:
-    """Counts of `most` or fewer are hidden, zeros among them, so that hiding tells nothing."""
+    """No row is of `most` patients or fewer. Zeros are hidden too, so hiding marks no death."""
 
     def __init__(self, results: Results, most: int) -> None:
         self.results, self.study = results, results.study
@@ -78,11 +83,10 @@ class Policy:
             "analysis", "variable", "level", is_rare=~self.is_enough(pl.col("patients"))
         )
 
-    @cached_property
-    def small_programmes(self) -> list[str]:
+    def programmes(self, *, large: bool) -> list[str]:
         if (closures := self.stored.get("programme_closures")) is None:
             return []
-        return closures.filter(~self.is_enough(pl.col("patients")))["programme"].to_list()
+        return closures.filter(self.is_enough(pl.col("patients")) == large)["programme"].to_list()
 
     def is_enough(self, patients: pl.Expr) -> pl.Expr:
         return (patients > self.most + _FLOAT_RESIDUE).fill_null(False)
@@ -90,11 +94,17 @@ class Policy:
     def has_enough(self, weighted_count: str) -> pl.Expr:
         return self.is_enough(pl.col(weighted_count) / self.weight)
 
+    def is_shown(self, count: str) -> pl.Expr:
+        return (pl.col(count) > largest_hidden(self.most) + _FLOAT_RESIDUE).fill_null(False)
+
+    def shows_weighted(self, count: str) -> pl.Expr:
+        return self.has_enough(count) & self.is_shown(count)
+
     def rounded(self, frame: pl.DataFrame, names: Iterable[str], shown: pl.Expr) -> pl.DataFrame:
         """Round the columns that the frame has, and hide them where small or not `shown`."""
         frame = frame.with_columns(_shown=shown)
         for name in (name for name in names if name in frame.columns):
-            frame = hidden(frame, [name], pl.col("_shown") & self.is_enough(pl.col(name)))
+            frame = hidden(frame, [name], pl.col("_shown") & self.is_shown(name))
             steps = (pl.col(name) / self.step + 0.5 + _FLOAT_RESIDUE).floor().clip(1)
             frame = frame.with_columns((steps * self.step).cast(frame.schema[name]))
         return frame.drop("_shown")

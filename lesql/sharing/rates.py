@@ -18,13 +18,11 @@ _REFERENCE = pl.col("reference_rate")
 
 def exposure_cells(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """One patient gives at most one unweighted person-year to a cell, as it has a single age."""
-    has_deaths = policy.is_enough(pl.col("unweighted_deaths"))
+    has_deaths = policy.is_shown("unweighted_deaths")
     # An observed life expectancy gives a band's rate, and its person-years would give its deaths.
     with_patients = set(policy.summary.drop_nulls("patients")["analysis"])
     modelled = pl.col("analysis").is_in(list(with_patients - set(policy.analyses("observed"))))
-    frame = frame.filter(
-        has_deaths | modelled & policy.is_enough(pl.col("unweighted_person_years"))
-    )
+    frame = frame.filter(has_deaths | modelled & policy.is_shown("unweighted_person_years"))
     frame = policy.rounded(
         frame, ["deaths", "squared_weight_deaths", "unweighted_deaths"], has_deaths
     )
@@ -69,8 +67,8 @@ def observed_fitted(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 
 
 def model_fits(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    frame = hidden(frame, ["log_likelihood"], policy.has_enough("deaths"))
-    return policy.rounded(frame, ["deaths", "person_years"], policy.has_enough("deaths"))
+    frame = hidden(frame, ["log_likelihood"], policy.shows_weighted("deaths"))
+    return policy.rounded(frame, ["deaths", "person_years"], policy.shows_weighted("deaths"))
 
 
 def life_tables(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
@@ -85,7 +83,7 @@ def life_tables(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     if len(names) == 1:
         table = policy.study.analyses[names[0]].life_table
         is_large = (
-            counted.filter(analysis=names[0]).select(policy.has_enough("deaths").all()).item()
+            counted.filter(analysis=names[0]).select(policy.shows_weighted("deaths").all()).item()
         )
         if is_large and table and table.kind == "abridged":
             names = []
@@ -151,7 +149,7 @@ def _rounded_rates(
         _standardising=(pl.col(rate) * _YEARS / _DEATHS).round_sig_figs(2),
         _inflation=(_DEATHS / pl.Series(effective, dtype=pl.Float64)).round(1).clip(0.1),
     )
-    frame = policy.rounded(frame, ["deaths", "person_years"], policy.has_enough("deaths"))
+    frame = policy.rounded(frame, ["deaths", "person_years"], policy.shows_weighted("deaths"))
     frame = frame.with_columns(
         (_DEATHS / _YEARS * pl.col("_standardising")).alias(rate),
         _effective=_DEATHS / pl.col("_inflation"),

@@ -16,7 +16,10 @@ from lesql.sharing.policy import Policy
 MASK = "*"
 _NUMBER = r"(?<!\w)\d(?:[\d,.:/-]*\d)?"
 # Numbers that describe the model or its tables. Every other one is masked, dates too.
-_HARMLESS = r"[\d,]+ of the [\d,]+ rows|\d+ (?:coefficients|levels)\b|capped at 1\b"
+_HARMLESS = (
+    r"[\d,]+ of the [\d,]+ rows|\d+ (?:coefficients|levels)\b|capped at 1\b|make \d+ visits"
+    r"|to 30 days before|by about \d+%|Schanzer 2018"
+)
 _SHARE_LOST = re.compile(rf"^{re.escape(MASK)}%(?= of patients are lost)")
 _RANGES = (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between)
 
@@ -28,7 +31,7 @@ class _Masker:
         analysis = policy.study.analyses.get(name)
         levels = policy.levels.filter(analysis=name) if analysis else policy.levels
         rare = levels.filter("is_rare").select("variable", "level").rows()
-        rare += [("programme", programme) for programme in policy.small_programmes]
+        rare += [("programme", programme) for programme in policy.programmes(large=False)]
         common = levels.filter(~pl.col("is_rare")).select("variable", "level").rows()
         declared = [
             (variable, level)
@@ -41,15 +44,16 @@ class _Masker:
         if analysis:
             kept.append(f"{analysis.follow_up.lost_after_days} days")
         names = {level for _, level in rare} - {MISSING, *(level for _, level in declared)}
-        kept_pattern = f"(?P<kept>{_any_of(kept)}|{_HARMLESS})"
+        large = _any_of(set(policy.programmes(large=True)) - names)
+        kept_pattern = f"(?P<kept>programme {large}(?:, {large})*|{_any_of(kept)}|{_HARMLESS})"
         self.numbers = re.compile(f"{kept_pattern}|{_NUMBER}")
         self.names_and_numbers = re.compile(f"{kept_pattern}|{_any_of(names)}|{_NUMBER}")
 
-    def message(self, text: str) -> str | None:
-        """None for a message about a rare level."""
-        if self.rare_level.search(text):
+    def message(self, kind: str, text: str) -> str | None:
+        """None for a message about the fit of a rare level, whose rows are left out."""
+        if kind == "fit" and self.rare_level.search(text):
             return None
-        return self.names_and_numbers.sub(_kept_or_masked, text)
+        return self.names_and_numbers.sub(_kept_or_masked, self.rare_level.sub(MASK, text))
 
     def note(self, text: str) -> str:
         return self.numbers.sub(_kept_or_masked, self.rare_level.sub(MASK, text))
@@ -79,10 +83,11 @@ def warnings(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Those about the input repeat data_problems, with single patients' values."""
     frame = frame.filter(pl.col("kind") != "data_problem")
     maskers = {name: _Masker(policy, name) for name in set(frame["analysis"])}
-    shares = dict(follow_up_summary(policy.summary, policy).select("analysis", "share_lost").rows())
+    censored = (pl.col("lost") - pl.col("imputed_outcomes").fill_null(0)) / pl.col("patients")
+    shares = dict(follow_up_summary(policy.summary, policy).select("analysis", censored).rows())
     messages = []
-    for name, text in frame.select("analysis", "message").rows():
-        message = maskers[name].message(text)
+    for name, kind, text in frame.select("analysis", "kind", "message").rows():
+        message = maskers[name].message(kind, text)
         if message and shares.get(name):
             message = _SHARE_LOST.sub(f"{shares[name]:.0%}", message)
         messages.append(message)

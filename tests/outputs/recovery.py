@@ -10,12 +10,11 @@ from collections import defaultdict
 import numpy as np
 from scipy import optimize, sparse
 
-MOST = 5
-
 
 class Problem:
     def __init__(self, true, shared, step):
         self.true, self.shared, self.step = true, shared, step
+        self.largest_hidden = 5 if step == 1 else 7
         self.places = defaultdict(lambda: len(self.places))
         self.sums, self.hidden = [], []
 
@@ -30,14 +29,14 @@ class Problem:
             value = given.get(tuple(row[key] for key in keys))
             terms = dict.fromkeys(unknowns(row), 1)
             if value is None:
-                self.bound(terms, 0, MOST)
+                self.bound(terms, 0, self.largest_hidden)
                 if row[count] > 0:
                     self.hidden.append((self.sums[-1][0], (table, count, row[count])))
             elif self.step == 1 or value == 0:
                 self.bound(terms, value, value)
             else:
                 half = self.step // 2
-                self.bound(terms, max(value - half, MOST + 1), value + half - 1)
+                self.bound(terms, max(value - half, self.largest_hidden + 1), value + half - 1)
 
     def recovered(self):
         """The hidden counts for which only one whole number is possible."""

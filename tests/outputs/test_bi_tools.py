@@ -44,6 +44,7 @@ def test_the_results_schema_holds_only_described_tables_of_plain_types(example):
         .rows()
     )
     assert {table for table, column in first.items() if column != "analysis"} == {
+        "programme_closures",
         "runs",
         "data_problems",
     }

@@ -124,7 +124,7 @@ def test_every_cell_has_over_five_patients_and_no_flag_marks_a_death(results, pa
     followed = results.frame("follow_up").join(patients, on="patient_id")
     born = pl.col("birth_date").cast(pl.Int32)
     cells = shared["exposure_cells"]
-    assert len(cells) > 20
+    assert len(cells) > 10
     for cell in cells.to_dicts():
         # The days at which a patient is of the cell's age and in the cell's year.
         first = pl.max_horizontal(born + cell["age"] * 365.25, (cell["year"] - 1970) * 365.25)
@@ -179,6 +179,7 @@ def test_rare_levels_and_ids_are_nowhere_and_other_estimates_are_unchanged(
     for secret in (RARE, GROUPED, patients["patient_id"][-1]):
         assert secret in text(true)
         assert secret not in text(shared) + report.read_text(encoding="utf-8")
+    assert "Closure of each programme, and where it came from" in report.read_text(encoding="utf-8")
     assert shared["life_expectancy"].equals(true["life_expectancy"].filter(pl.col("site") != RARE))
     assert shared["coefficients"].equals(
         true["coefficients"].filter(pl.col("level").ne_missing(RARE))
@@ -192,9 +193,11 @@ def test_many_faulty_rows_of_one_patient_are_not_listed(true, shared):
 
 def test_a_message_keeps_no_count_date_or_rare_name(results):
     message = f"At {RARE}, 3 deaths and 1,204.5 person-years since 2009-03-04, from duration 1."
-    frame = pl.DataFrame({"analysis": "main", "kind": "new", "message": [message]})
+    closure = "The closure of programme 1, 4 is far past nearly all last visits."
+    frame = pl.DataFrame({"analysis": "main", "kind": "new", "message": [message, closure]})
     assert texts.warnings(frame, Policy(results, 5))["message"].to_list() == [
-        "At *, * deaths and * person-years since *, from duration 1."
+        "At *, * deaths and * person-years since *, from duration 1.",
+        closure,
     ]
 
 
@@ -205,7 +208,7 @@ def test_an_inferred_closure_is_a_month_and_a_small_programme_is_left_out(result
             "programme": ["stated", "inferred", "small"],
             "closure_date": day,
             "source": ["closure_date", "last visit", "last visit"],
-            "patients": [6, 124, 5],
+            "patients": [8, 124, 5],
             "registry_checked_date": day,
         }
     )
