@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from lesql.errors import LesqlError
+from lesql.errors import LesqlError, listing
 from lesql.study.schema import Study
 
 # Fewer bad records than this never stop a run, whatever their share.
@@ -47,7 +47,9 @@ def describe_problem(problem: dict[str, object]) -> str:
     )
     if not problem["first_rows"]:
         place, rows = str(problem["file"]), str(problem["column_name"] or "whole table")
-    return f"{place} ({rows}): {str(problem['check_name']).replace('_', ' ')}. {problem['advice']}"
+    name = str(problem["check_name"]).replace("_", " ")
+    codes = f" ({problem['codes']})" if problem.get("codes") else ""
+    return f"{place} ({rows}): {name}{codes}. {problem['advice']}"
 
 
 def _duplicates(problems: pl.DataFrame) -> Iterator[str]:
@@ -78,14 +80,14 @@ def _unreadable_columns(study: Study, problems: pl.DataFrame, columns: list[dict
 def _empty_analyses(
     study: Study, problems: pl.DataFrame, flow: pl.DataFrame, columns: list[dict]
 ) -> Iterator[str]:
-    patients = next((c["file"] for c in columns if c["table_name"] == "patients"), None)
-    if patients is None:
+    patients = listing(dict.fromkeys(c["file"] for c in columns if c["table_name"] == "patients"))
+    if not patients:
         return
     if flow.is_empty():
         yield f"{patients} has a header but no patients."
     causes = problems.filter(
         pl.col("check_name").is_in(_EXCLUDING),
-        pl.col("table_name").is_in(["patients", "tblltfu", "registry"]),
+        pl.col("table_name").str.contains("^(patients|outcomes|tblltfu|tblart|registry)"),
     ).sort("problems", descending=True, maintain_order=True)
     cause = (
         f" The commonest problem: {describe_problem(causes.row(0, named=True))}"

@@ -13,11 +13,13 @@ from lesql import runs
 from lesql.errors import LesqlError
 from lesql.labels import plain_name
 from lesql.project import SEEDS, WORK_SCHEMA
-from lesql.readers.extract import PREFIX, Extract, find_extract
-from lesql.readers.formats import Reading, is_own_database
-from lesql.readers.problems import create_problems
+from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
+from lesql.readers.formats import is_own_database
+from lesql.readers.problems import INPUT_COLUMNS, create_problems
 from lesql.readers.published import read_published
 from lesql.readers.rates import tidy_rates
+from lesql.readers.raw import Reading
+from lesql.readers.readings import describe_readings
 from lesql.readers.reference import read_reference
 from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded
@@ -28,15 +30,6 @@ from lesql.study.expressions import Columns, study_sql
 from lesql.study.load import load_study
 from lesql.study.patient_columns import DERIVED
 from lesql.study.settings import cohort_analyses, settings_tables
-
-_INPUT_COLUMNS = {
-    "table_name": pl.String,
-    "file": pl.String,
-    "first_row": pl.Int64,
-    "column_name": pl.String,
-    "header": pl.String,
-    "filled": pl.Int64,
-}
 
 
 def load_inputs(
@@ -62,7 +55,7 @@ def _load(reading: Reading, folder: Path) -> dict[str, object]:
     create_problems(connection)
     extract = find_extract(reading, folder)
     # The database that is being written has no lasting checksum.
-    paths = {found.path for found in extract.locations.values()}
+    paths = {raw.location.given_path for raw in extract.located.files}
     with ThreadPoolExecutor(1) as pool:
         checksums = {p: pool.submit(_checksum, p) for p in paths if not is_own_database(reading, p)}
         reference = read_reference(
@@ -76,31 +69,31 @@ def _load(reading: Reading, folder: Path) -> dict[str, object]:
     published, coefficient_files = _published(reading, folder)
     tables = settings_tables(study) | {
         "study_sql": pl.DataFrame({"name": list(snippets), "sql": list(snippets.values())}),
-        "reference_rates": reference.rates,
+        "reference_rates": reference.spelt_as(extract.levels),
         "reference_strata": pl.DataFrame({"name": reference.strata}, {"name": pl.String}),
         "given_rates": _given_rates(extract),
         "published_fits": published,
-        "input_columns": _input_columns(list(extract.loaded.values())),
         "checks": pl.read_csv(SEEDS / "data_checks.csv").with_row_index("priority"),
     }
     for name, frame in tables.items():
         write_frame(connection, f"{WORK_SCHEMA}.{name}", frame)
     others = [*reference.loaded, *coefficient_files]
     digests = {path: digest.result() for path, digest in checksums.items()}
-    digests |= {found.raw.location.path: _checksum(found.raw.location.path) for found in others}
+    digests |= {path: _checksum(path) for path in {o.raw.location.given_path for o in others}}
     inputs = [
         {
             "table": found.table,
-            "file": str(found.raw.location),
-            "rows": found.rows,
-            "sha256": digests.get(found.raw.location.path),
+            "file": str(part.raw.location),
+            "rows": part.rows,
+            "sha256": digests.get(part.raw.location.given_path),
         }
         for found in (*extract.loaded.values(), *others)
+        for part in found.parts
     ]
     return {
         "inputs": inputs,
-        "input_columns": tables["input_columns"].to_dicts(),
-        "readings": [],
+        "input_columns": connection.table(INPUT_COLUMNS).pl().to_dicts(),
+        "readings": describe_readings(extract, others),
         "unmet": list(unmet_needs(extract)),
     }
 
@@ -114,7 +107,7 @@ def _given_rates(extract: Extract) -> pl.DataFrame:
     query = f"select * exclude (table_row) from {PREFIX}rates order by table_row"
     frame = extract.reading.connection.sql(query).pl()
     if extract.has_rates:
-        return tidy_rates(frame, extract.loaded["rates"], extract.reading.study)
+        return tidy_rates(extract.reading, frame, extract.loaded["rates"], f"{STORED}rates")
     return frame.with_columns(pl.col("age").cast(pl.Int32), middle_age=pl.lit(0, pl.Int32))
 
 
@@ -139,19 +132,3 @@ def _published(reading: Reading, folder: Path) -> tuple[pl.DataFrame, list[Loade
                 raise LesqlError(f"{file}: {error}") from None
     schema = {"analysis": pl.String, "fit": pl.String}
     return pl.DataFrame(rows, schema, orient="row"), list(files.values())
-
-
-def _input_columns(tables: list[Loaded]) -> pl.DataFrame:
-    rows = [
-        (
-            found.table,
-            str(found.raw.location),
-            found.raw.first_row,
-            name,
-            source.header,
-            found.filled[name],
-        )
-        for found in tables
-        for name, source in found.found.items()
-    ]
-    return pl.DataFrame(rows, _INPUT_COLUMNS, orient="row")

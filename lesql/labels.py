@@ -1,5 +1,6 @@
 """How levels and bands are named, and the few constants that every layer shares."""
 
+import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -35,5 +36,7 @@ def group_label(group: dict[str, str]) -> str:
 
 def plain_name(header: str) -> str:
     """A column or table name without its case and spacing, for matching."""
-    kept = "".join(letter if letter.isalnum() else " " for letter in header.casefold())
+    # CD4 % is not CD4.
+    spelt = unicodedata.normalize("NFC", header).casefold().replace("%", " percent ")
+    kept = "".join(letter if letter.isalnum() else " " for letter in spelt)
     return "_".join(kept.split())

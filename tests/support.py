@@ -46,6 +46,11 @@ def read_inputs(folder, tables=None, **study):
     return connection
 
 
+def reading_problems(connection, columns="check_name, column_name, row_number"):
+    query = f"select {columns} from patient_data.reading_problems order by all"
+    return connection.sql(query).fetchall()
+
+
 def extract_table(connection, name):
     query = f"select * exclude (table_row) from patient_data.extract_{name} order by table_row"
     frame = connection.sql(query).pl()

@@ -1,28 +1,40 @@
-"""SQL for a raw cell: as clean text, or directly as its value where the file is tidy."""
-
-from collections.abc import Sequence
+"""SQL for a raw cell: as text to look up, or directly as its value where the file is tidy."""
 
 from lesql.readers import values
-from lesql.readers.columns import Column
-from lesql.readers.dates import FIRST_YEAR
-from lesql.readers.formats import RawColumn
-from lesql.sql import identifier, literals, number_as_text
+from lesql.readers.columns import LEVEL_KINDS, Column
+from lesql.readers.date_forms import FIRST_YEAR, TIME_OF_DAY
+from lesql.readers.raw import NUMBER_MARK, RawColumn
+from lesql.sql import identifier, literal, literals, number_as_text
 
-_FRACTIONAL = ("DOUBLE", "FLOAT", "DECIMAL")
+_FRACTIONAL = ("DOUBLE", "DECIMAL")
 _SPACES = ("' '", "chr(9)", "chr(160)")
+# An ID as a spreadsheet shortens it, which loses digits.
+ROUNDED_ID = r"\d([.,]\d+)?E\+\d+"
 
 
-def clean_text(source: RawColumn, blanks: Sequence[str], *, is_id: bool = False) -> str:
-    text = f"trim({_as_text(source)}, {' || '.join(_SPACES)})"
-    if not is_id:
-        text = f"nfc_normalize(replace({text}, chr(160), ' '))"
-        text = rf"regexp_replace({text}, '^(-?\d+)\.0{{1,2}}$', '\1')"
-    return f"case when {text} not in ({literals(list(blanks))}) then {text} end"
+def cell_text(column: Column, source: RawColumn) -> str:
+    """An ID is cleaned here. Other cells are cleaned in Python, once for each distinct text."""
+    text = as_text(source)
+    if column.kind == "date" and not source.is_numeric:
+        without_time = f"regexp_replace({text}, {literal(TIME_OF_DAY)}, '')"
+        return f"if(contains({text}, ':'), {without_time}, {text})"
+    if column.kind != "id":
+        return text
+    text = f"trim({text}, {' || '.join(_SPACES)} || {literal(NUMBER_MARK)})"
+    # R writes 100000 as 1e+05, and pandas writes 7 as 7.0 in a column that has a blank.
+    return f"""case
+        when {text} in ({literals(values.BLANKS)}) then null
+        when starts_with({text}, '#') and regexp_full_match({text}, {literal(values.ERROR)})
+            then null
+        when ends_with({text}, '.0') and regexp_full_match({text}, '\\d+\\.0') then {text}[:-3]
+        when contains({text}, 'e+') and regexp_full_match({text}, '\\d(\\.\\d)?e\\+0\\d')
+            then cast(cast(cast({text} as double) as bigint) as varchar)
+        else {text} end"""
 
 
 def tidy_value(column: Column, source: RawColumn) -> str:
     """The value by a plain cast. It fails on most untidy cells, and `is_untidy` finds the rest."""
-    text = _as_text(source)
+    text = as_text(source)
     if (column.kind, source.type) in (("date", "DATE"), ("number", "DOUBLE"), ("flag", "BOOLEAN")):
         return source.sql
     if column.kind == "date":
@@ -33,27 +45,41 @@ def tidy_value(column: Column, source: RawColumn) -> str:
     return text
 
 
-def is_untidy(column: Column) -> str:
+def is_untidy(column: Column, source: RawColumn) -> str:
     """An aggregate over the loaded column: whether a plain cast may have misread it."""
     name = identifier(column.name)
     if column.kind == "date":
         return f"min({name}) < date '{FIRST_YEAR}-01-01' or not isfinite(max({name}))"
     if column.kind == "number":
-        return f"not isfinite(min({name})) or not isfinite(max({name}))"
-    if column.kind not in ("id", "text", "region"):
-        return "false"
-    endings = [*_SPACES, *(() if column.kind == "id" else ("'.0'", "'.00'"))]
-    tests = [
-        f"{name} in ({literals(values.BLANKS)})",
-        *(f"starts_with({name}, {space})" for space in _SPACES),
-        *(f"ends_with({name}, {ending})" for ending in endings),
-    ]
+        doubt = f"not isfinite(min({name})) or not isfinite(max({name}))"
+        if column.scale.is_count and not source.is_numeric:  # 1.200 may be twelve hundred.
+            doubt += f" or (max({name}) < 1000 and bool_or({name} <> floor({name})))"
+        return doubt
+    if column.kind in LEVEL_KINDS:
+        return (
+            f"len(list_filter(list(distinct {name}), lambda level: {_is_odd_level('level')})) > 0"
+        )
     if column.kind != "id":
-        tests += [f"contains({name}, chr(160))", f"nfc_normalize({name}) <> {name}"]
+        return "false"
+    tests = [f"contains({name}, '+')", f"ends_with({name}, '.0')", _is_odd_text(name)]
     return f"bool_or({' or '.join(tests)})"
 
 
-def _as_text(source: RawColumn) -> str:
+def _is_odd_text(text: str) -> str:
+    tests = [
+        f"{text} in ({literals(values.BLANKS)})",
+        *(f"starts_with({text}, {start})" for start in (*_SPACES, "'#'")),
+        *(f"ends_with({text}, {space})" for space in _SPACES),
+    ]
+    return " or ".join(tests)
+
+
+def _is_odd_level(text: str) -> str:
+    odd = rf"regexp_matches({text}, '\.00?$|  |[\x{{a0}}\pC]')"
+    return f"{_is_odd_text(text)} or {odd} or nfc_normalize({text}) <> {text}"
+
+
+def as_text(source: RawColumn) -> str:
     if source.type.startswith(_FRACTIONAL):
         return number_as_text(source.sql)
     return source.sql if source.type == "VARCHAR" else f"cast({source.sql} as varchar)"

@@ -5,7 +5,8 @@ import csv
 import gzip
 import io
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections import deque
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
@@ -13,10 +14,9 @@ from pathlib import Path
 from typing import IO, cast
 
 from lesql.errors import LesqlError
-from lesql.labels import plain_name
+from lesql.readers.layout import SEARCH_ROWS, describes_columns, find_header, footer_start, is_aside
 
-HEADER_SEARCH_ROWS = 50
-_DELIMITERS = (",", ";", "\t", "|")
+DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,6 +25,11 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _UTF8 = "utf-8-sig"
+_TAIL_BYTES = 1 << 14
+# Only a note is longer, and DuckDB limits the length of a line.
+_LONGEST_FIELD = 10_000
+
+csv.field_size_limit(2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -34,67 +39,91 @@ class Layout:
     header: list[str]
     header_row: int
     is_encoding_guessed: bool
+    has_units_row: bool
+    has_footer: bool
 
     @property
     def is_plain(self) -> bool:
         """Whether DuckDB can read the file where it lies."""
-        return self.encoding == _UTF8 and self.header_row == 1
+        is_bare = self.header_row == 1 and not self.has_units_row and not self.has_footer
+        return self.encoding == _UTF8 and is_bare
 
 
-def find_layout(path: Path, expected: Collection[str], encoding: str | None) -> Layout:
-    """`expected` holds plain column names; the row with most of them is the header."""
-    marked = _marked_encoding(path)
+def find_layout(path: Path, name: str, expected: Collection[str], encoding: str | None) -> Layout:
+    marked, tail = _scan(path)
     chosen = marked or encoding or _guess_code_page(path)
     with open_text(path, chosen) as file:
-        lines = list(islice(file, HEADER_SEARCH_ROWS))
-    candidates = [list(csv.reader(lines, delimiter=delimiter)) for delimiter in _DELIMITERS]
-    best = [find_header(rows, expected) for rows in candidates]
-    choice = max(range(len(best)), key=lambda index: best[index][1])
-    row = best[choice][0]
-    if not any(field.strip() for fields in candidates[choice] for field in fields):
-        raise LesqlError(f"{path.name} is empty. It needs a header row and the data.")
-    header = [field.strip() for field in candidates[choice][row]]
-    return Layout(chosen, _DELIMITERS[choice], header, row + 1, not marked and not encoding)
+        lines = list(islice(file, SEARCH_ROWS))
+    rows = {mark: list(csv.reader(lines, delimiter=mark)) for mark in DELIMITERS}
+    headers = {mark: find_header(rows[mark], expected) for mark in DELIMITERS}
+    mark = max(headers, key=lambda mark: headers[mark].score)
+    header = headers[mark]
+    if not any(header.names):
+        raise LesqlError(f"{name} is empty. It needs a header row and the data.")
+    last_lines = io.StringIO(tail.decode(errors="replace"), newline="")
+    last = list(csv.reader(last_lines, delimiter=mark))[1:][-SEARCH_ROWS:]
+    footer = last[footer_start(last, header.names) :]
+    return Layout(
+        chosen,
+        mark,
+        header.names,
+        header.rows,
+        is_encoding_guessed=not marked and not encoding,
+        has_units_row=describes_columns(rows[mark][header.rows :]),
+        has_footer=any(field.strip() for fields in footer for field in fields),
+    )
 
 
-def find_header(
-    rows: Iterable[Iterable[str | None]], expected: Collection[str]
-) -> tuple[int, tuple[int, int]]:
-    """The header's index and its score: known names, then filled fields."""
-    scores = []
-    for fields in rows:
-        names = [plain_name(field) for field in fields if field and field.strip()]
-        scores.append((len(set(names) & set(expected)), len(names)))
-    best = max(scores, default=(0, 0))
-    return (scores.index(best) if scores else 0), best
-
-
-def write_plain_copy(path: Path, layout: Layout, copy: Path) -> None:
-    """Rewrite as UTF-8 CSV under the header, keeping empty rows so that row numbers hold."""
+def write_plain_copy(path: Path, name: str, layout: Layout, copy: Path) -> list[int]:
+    """Rewrite as UTF-8 CSV, and return the rows that hold no data and so were left empty."""
     width = len(layout.header)
-    named = max(index for index, name in enumerate(layout.header, 1) if name)
-    with (
-        open_text(path, layout.encoding) as file,
-        copy.open("w", encoding="utf-8", newline="") as out,
-    ):
+    named = max(index for index, header in enumerate(layout.header, 1) if header)
+    skipped = []
+    with copy.open("w", encoding="utf-8", newline="") as out:
         writer = csv.writer(out, lineterminator="\n")
         writer.writerow(range(width))
+        for number, fields, is_data in _rows(path, name, layout):
+            text = "".join(fields).strip()
+            if not (text and is_data):
+                skipped += [number] if text else []
+                fields = []
+            elif len(fields) < named or "".join(fields[width:]).strip():
+                raise LesqlError(
+                    f"{name}, row {number}: {len(fields)} fields, but the header has {width}. "
+                    "Mend or remove the row; text that holds the delimiter needs quotes."
+                )
+            elif len(text) > _LONGEST_FIELD:
+                fields = [field[:_LONGEST_FIELD] for field in fields]
+            writer.writerow((fields + [""] * width)[:width])
+    return skipped
+
+
+def _rows(path: Path, name: str, layout: Layout) -> Iterator[tuple[int, list[str], bool]]:
+    """Each row under the header: its number, its fields, and whether it is data."""
+    last: deque[tuple[int, list[str], bool]] = deque()
+    number = layout.header_row
+    units_row = number + 1 if layout.has_units_row else 0
+    with open_text(path, layout.encoding) as file:
         reader = csv.reader(file, delimiter=layout.delimiter, strict=True)
-        number = layout.header_row
         try:
-            for number, fields in enumerate(islice(reader, number, None), number + 1):  # noqa: B020
-                is_filled = any(field.strip() for field in fields)
-                if is_filled and (len(fields) < named or "".join(fields[width:]).strip()):
-                    raise LesqlError(
-                        f"{path.name}, row {number}: {len(fields)} fields, but the header has "
-                        f"{width}. Mend or remove the row; text that holds the delimiter needs "
-                        "quotes."
-                    )
-                writer.writerow((fields + [""] * width)[:width])
+            for fields in islice(reader, number, None):
+                number += 1
+                is_data = number != units_row and not is_aside(fields, layout.header)
+                last.append((number, fields, is_data))
+                if len(last) > SEARCH_ROWS:
+                    yield last.popleft()
         except csv.Error:
             raise LesqlError(
-                f"{path.name}, row {number + 1}: a quotation mark is not closed. Mend the row."
+                f"{name}, row {number + 1}: a quotation mark is not closed. Mend the row."
             ) from None
+    end = footer_start([fields for _, fields, _ in last], layout.header)
+    for index, (number, fields, is_data) in enumerate(last):
+        yield number, fields, is_data and index < end
+
+
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
 
 
 @contextmanager
@@ -109,36 +138,38 @@ def open_text(path: Path, encoding: str) -> Iterator[IO[str]]:
 
 
 def encoding_of(path: Path, encoding: str | None) -> str:
-    return _marked_encoding(path) or encoding or _guess_code_page(path)
+    return _scan(path)[0] or encoding or _guess_code_page(path)
 
 
 @contextmanager
 def _open_bytes(path: Path) -> Iterator[IO[bytes]]:
     try:
-        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
             yield cast(IO[bytes], file)
     except (OSError, EOFError, zlib.error) as error:
         raise LesqlError(f"cannot read {path.name}: {error}. Export or copy it again.") from None
 
 
-def _marked_encoding(path: Path) -> str | None:
-    """The encoding that the bytes themselves prove, if any."""
+def _scan(path: Path) -> tuple[str | None, bytes]:
+    """The encoding that the bytes themselves prove, if any, and the end of a UTF-8 file."""
     with _open_bytes(path) as file:
-        chunk = file.read(4096)
+        chunk, tail = file.read(4096), b""
         for mark, encoding in _MARKS:
             if chunk.startswith(mark):
-                return encoding
+                return encoding, tail
         if chunk.count(0) > len(chunk) / 4:
-            return "utf-16-le" if chunk[1::2].count(0) > chunk[::2].count(0) else "utf-16-be"
+            is_little = chunk[1::2].count(0) > chunk[::2].count(0)
+            return "utf-16-le" if is_little else "utf-16-be", tail
         decoder = codecs.getincrementaldecoder("utf-8")()
         try:
             while chunk:
                 decoder.decode(chunk)
+                tail = (tail + chunk[-_TAIL_BYTES:])[-_TAIL_BYTES:]
                 chunk = file.read(1 << 20)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
-            return None
-    return _UTF8
+            return None, b""
+    return _UTF8, tail
 
 
 def _guess_code_page(path: Path) -> str:

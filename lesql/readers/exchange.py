@@ -3,17 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lesql.readers.columns import Column, Kind, expected_headers
-from lesql.readers.formats import Location, Reading, open_table
-from lesql.readers.problems import PROBLEMS
+from lesql.readers import links, values
+from lesql.readers.columns import CD4_COUNT, VIRAL_LOAD, Column, Kind, renamed_columns
+from lesql.readers.levels import Place, unify_levels
+from lesql.readers.problems import INPUT_COLUMNS, PROBLEMS, note_origins, note_rows
+from lesql.readers.raw import RawTable, Reading
 from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded, TableLoader, add_columns
-from lesql.sql import identifier, literal
+from lesql.sql import identifier
 
 _PATIENT = Column("patient_id", "id", required=True, headers=("PATIENT",))
 _PRECISION = {"d": "D", "m": "M", "y": "Y", "<": "<", ">": ">", "u": "U"}
 _ROUTES = {"1": "MSM", "6": "heterosexual", "99": None} | dict.fromkeys(("2", "3", "7"), "IDU")
 _ROUTES |= dict.fromkeys(("4", "5", "8", "9", "10", "90"), "other")
+_OTHER_REASONS: dict[str, str | None] = {
+    f"{n}.{part}".removesuffix(".0"): "other" for n in range(100) for part in range(10)
+}
+_DROP_REASONS = (
+    _OTHER_REASONS
+    | dict.fromkeys(("other", "unknown", *values.STATUS), "other")
+    | {word: meaning for word, meaning in values.STATUS.items() if meaning == "transferred"}
+    | dict.fromkeys(("4", "4.1"), "transferred")
+)
+_START_REASONS = (
+    _OTHER_REASONS
+    | dict.fromkeys(("other", "unknown", "treatment"), "other")
+    | dict.fromkeys(("1", "40", "50", "pmtct", "pep", "prep", "prophylaxis"), "prophylaxis")
+)
+_UNKNOWN_DATE = "date '1911-11-11'"
 
 
 def _column(name: str, kind: Kind, *headers: str, required: bool = False) -> Column:
@@ -56,7 +73,7 @@ EXCHANGE_TABLES: dict[str, list[Column]] = {
         _column("died", "flag", "DEATH_Y"),
         *_date("death_date", "DEATH_D", vital=True),
         *_date("drop_date", "DROP_D", vital=True),
-        _column("drop_reason", "text", "DROP_RS"),
+        Column("drop_reason", "code", headers=("DROP_RS",), codes=_DROP_REASONS),
         *_date("transfer_date", "TRANSFER_D", vital=True),
         *_date("last_visit_date", "L_ALIVE_D"),
         *_ADDED,
@@ -65,18 +82,18 @@ EXCHANGE_TABLES: dict[str, list[Column]] = {
     "tblart": [
         _PATIENT,
         *_date("treatment_date", "ART_SD", required=True),
-        _column("reason", "text", "ARTSTART_RS"),
+        Column("reason", "code", headers=("ARTSTART_RS",), codes=_START_REASONS),
     ],
     "tbllab_cd4": [
         _PATIENT,
         *_date("test_date", "CD4_D", required=True),
-        _column("value", "number", "CD4_V", required=True),
+        Column("value", "number", True, headers=("CD4_V",), scale=CD4_COUNT),
         Column("unit", "code", headers=("CD4_U",), codes={"1": "count", "2": "percentage"}),
     ],
     "tbllab_rna": [
         _PATIENT,
         *_date("test_date", "RNA_D", required=True),
-        _column("value", "number", "RNA_V", required=True),
+        Column("value", "number", True, headers=("RNA_V",), scale=VIRAL_LOAD),
         _column("lower_limit", "number", "RNA_L"),
     ],
     "tblcenter": [
@@ -95,15 +112,17 @@ EXCHANGE_TABLES: dict[str, list[Column]] = {
     ],
 }
 # The input table that each becomes, for the file names and row numbers in messages.
-_BECOMES = {
+TABLE_NAMES = {
     "tblbas": "patients",
     "tblvis": "visits",
     "tbllab_cd4": "cd4_counts",
     "tbllab_rna": "viral_loads",
 }
-# The place of each patient in tblLTFU, to which a problem with an outcome points.
+# The place of each patient in tblLTFU.
 OUTCOME_ROW = Column("outcome_row", "number")
-_IS_TRANSFER = "replace(drop_reason, ',', '.') in ('4', '4.1')"
+_IS_TRANSFER = "drop_reason = 'transferred'"
+# These stay, as temporary tables, for `add_programmes`.
+KEPT = ("tblcenter", "tblprogram")
 
 
 def with_standard_codes(column: Column, headers: set[str]) -> Column:
@@ -116,27 +135,38 @@ def with_standard_codes(column: Column, headers: set[str]) -> Column:
 
 
 def load_exchange(
-    reading: Reading, locations: dict[str, Location], extras: Sequence[Column], prefix: str
+    reading: Reading, tables: dict[str, list[RawTable]], extras: Sequence[Column], prefix: str
 ) -> dict[str, Loaded]:
     """Write the input tables, named `prefix` + table. Their rows keep the files' order."""
     connection = reading.connection
     loaded = {}
     for name, standard in EXCHANGE_TABLES.items():
         columns = [*standard, *extras] if name == "tblbas" else standard
-        table = _BECOMES.get(name, name)
-        loader = TableLoader(reading, table, columns, is_exchange=True)
-        if name not in locations:
+        table = TABLE_NAMES.get(name, name)
+        if raws := tables.get(name):
+            renamed = renamed_columns(reading.study, table, raws[0])
+            loader = TableLoader(reading, table, columns, renamed, is_exchange=True)
+            loaded[table] = loader.load(raws, f"temp.{name}")
+            add_columns(reading, f"temp.{name}", columns)
+        else:
             listed = ", ".join(f"{identifier(c.name)} {c.sql_type}" for c in columns)
             connection.execute(f"create or replace temp table {name} ({listed})")
-            continue
-        raw = open_table(reading, locations[name], expected_headers(columns, loader.renamed))
-        loaded[table] = loader.load(raw, f"temp.{name}")
-        add_columns(reading, f"temp.{name}", columns)
-        _apply_precision(reading, name, loaded[table])
-    _record_problems(reading, loaded)
-    for table, query in _queries(extras, loaded).items():
+    _record_problems(reading)
+    for name in tables.keys() & EXCHANGE_TABLES:
+        _apply_precision(reading, name, loaded[TABLE_NAMES.get(name, name)])
+    centres = [
+        Place(name, "centre", loaded[table].found["centre"].value_labels)
+        for name, table in (("tblbas", "patients"), ("tblcenter", "tblcenter"))
+        if table in loaded and "centre" in loaded[table].found
+    ]
+    unify_levels(reading, "centre", centres)
+    connection.execute(
+        f"update tblcenter set programme = centre where programme is null; {_JOINED}"
+    )
+    for table, query in _queries(extras).items():
         connection.execute(f"create or replace table {prefix}{table} as {query}")
-    for name in set(EXCHANGE_TABLES) - {"tblcenter", "tblprogram"}:
+    note_origins(connection, _origins())
+    for name in {*EXCHANGE_TABLES, "outcomes", "treatments"} - set(KEPT):
         connection.execute(f"drop table temp.{name}")
     return loaded
 
@@ -155,7 +185,7 @@ def add_programmes(reading: Reading, table: str) -> None:
             coalesce(own.clinical_only, tblprogram.clinical_only) as clinical_only
         from {table} as own
         full join (
-            select coalesce(programme, centre) as programme, max(closure_date) as closure_date,
+            select programme, max(closure_date) as closure_date,
                 case when count(distinct country) = 1 then min(country) end as country
             from tblcenter group by all
         ) as centres using (programme)
@@ -164,55 +194,90 @@ def add_programmes(reading: Reading, table: str) -> None:
 
 
 def _apply_precision(reading: Reading, name: str, loaded: Loaded) -> None:
-    for precision in (column for column in loaded.found if column.endswith("_precision")):
-        day = precision.removesuffix("_precision")
-        if day in loaded.found:
-            vague = f"{day} is not null and {precision} <> 'D'"
-            _record(reading, name, loaded, "approximate_date", day, vague)
-            reading.connection.execute(f"update {name} set {day} = null where {precision} = 'U'")
+    """A date that is known to the month or year is the middle of that, and an unknown one blank."""
+    connection = reading.connection
+    for day in (
+        c.name for c in EXCHANGE_TABLES[name] if c.kind == "date" and c.name in loaded.found
+    ):
+        connection.execute(f"update {name} set {day} = null where {day} = {_UNKNOWN_DATE}")
+        if (precision := f"{day}_precision") in loaded.found:
+            is_vague = f"{day} is not null and {precision} <> 'D'"
+            rows = f"from {name} where {is_vague}"
+            note_rows(connection, "approximate_date", loaded.table, day, rows)
+            connection.execute(f"""
+                update {name} set {day} = case {precision}
+                    when 'M' then make_date(year({day}), month({day}), 15)
+                    when 'Y' then make_date(year({day}), 7, 1)
+                    when 'U' then null
+                    else {day}
+                end where {is_vague}""")
 
 
-def _record_problems(reading: Reading, loaded: dict[str, Loaded]) -> None:
+def _record_problems(reading: Reading) -> None:
     for name in ("tblltfu", "tblart"):
-        if name in loaded:
-            orphan = (
-                "patient_id not in (select patient_id from tblbas where patient_id is not null)"
-            )
-            _record(reading, name, loaded[name], "orphan", "patient_id", orphan)
-    if outcomes := loaded.get("tblltfu"):
-        repeated = "patient_id in (select patient_id from tblltfu group by all having count(*) > 1)"
-        _record(reading, "tblltfu", outcomes, "duplicate_patient", "patient_id", repeated)
-        for column, undated in {
-            "died": "died and death_date is null",
-            "drop_reason": f"{_IS_TRANSFER} and coalesce(drop_date, transfer_date) is null",
-        }.items():
-            _record(reading, "tblltfu", outcomes, "outcome_without_date", column, undated, True)
+        links.note_unlinked(reading, name, name, "tblbas")
+    links.note_repeated(reading, "tblltfu", "tblltfu")
+
+    def is_undated(day: str) -> str:
+        return f"({day} is null or {day} = {_UNKNOWN_DATE} or {day}_precision = 'U')"
+
+    for column, condition in {
+        "died": f"died and {is_undated('death_date')}",
+        "death_date": f"died is null and death_date is not null and {is_undated('death_date')}",
+        "drop_reason": f"{_IS_TRANSFER} and {is_undated('drop_date')} "
+        f"and {is_undated('transfer_date')}",
+    }.items():
+        rows = f"from tblltfu where {condition}"
+        note_rows(reading.connection, "outcome_without_date", "tblltfu", column, rows, True)
 
 
-def _record(
-    reading: Reading,
-    name: str,
-    loaded: Loaded,
-    check: str,
-    column: str,
-    condition: str,
-    invalidates: bool = False,
-) -> None:
-    if column in loaded.found:
-        reading.connection.execute(
-            f"insert into {PROBLEMS} select '{check}', '{loaded.table}', "
-            f"{literal(loaded.raw.location)}, {literal(loaded.found[column].header)}, "
-            f"rowid + {loaded.raw.first_row}, patient_id, null, {invalidates} "
-            f"from {name} where {condition}"
-        )
+# A treatment with no date may be the first, and then a later switch is not the start.
+_JOINED = """
+    create or replace temp table outcomes as
+    select distinct on (patient_id) *, rowid as outcome_row from tblltfu order by rowid;
+    create or replace temp table treatments as
+    select distinct on (patient_id) patient_id, treatment_date, rowid as treatment_row
+    from tblart where reason is distinct from 'prophylaxis'
+    order by treatment_date nulls first, rowid"""
+_LAST_SEEN = f"if({_IS_TRANSFER}, null, drop_date)"
 
 
-def _queries(extras: Sequence[Column], loaded: dict[str, Loaded]) -> dict[str, str]:
+def _origins() -> str:
+    """SQL for where each of the patients' dates is from, if not from tblBAS."""
+    dates = [c.name for c in _ADDED if c.kind in ("date", "number")]
+    sources = {
+        "death_date": "if(death_date is null, null, 'death_date')",
+        "transfer_date": f"case when {_IS_TRANSFER} and drop_date is not null then 'drop_date' "
+        "when transfer_date is not null then 'transfer_date' end",
+        "last_visit_date": f"case greatest(last_visit_date, {_LAST_SEEN}) "
+        "when last_visit_date then 'last_visit_date' when drop_date then 'drop_date' end",
+    } | {n: f"if(tblbas.{n} is null and outcomes.{n} is not null, '{n}', null)" for n in dates}
+    outcomes = (
+        f"select tblbas.rowid, '{name}', 'tblltfu', {source} as source, outcome_row "
+        "from tblbas join outcomes using (patient_id) where source is not null"
+        for name, source in sources.items()
+    )
+    return (
+        "select tblbas.rowid, 'start_date', 'tblart', 'treatment_date', treatment_row "
+        "from tblbas join treatments using (patient_id) where start_date is null "
+        f"union all {' union all '.join(outcomes)}"
+    )
+
+
+def _unreadable_rows(table: str, column: str) -> str:
+    return f"""
+        select row_number - first_row + from_row from {PROBLEMS} as problems
+        join {INPUT_COLUMNS} as files using (table_name, file)
+        where table_name = '{table}' and files.column_name = '{column}'
+            and problems.column_name = files.header and value is not null"""
+
+
+def _queries(extras: Sequence[Column]) -> dict[str, str]:
     patient = {
         "programme": "coalesce(tblbas.programme, centres.programme, tblbas.centre)",
         "age_at_start": "null::double",
-        "start_date": "coalesce(tblbas.start_date, treatment.first_date)",
-        "last_visit_date": f"greatest(last_visit_date, if({_IS_TRANSFER}, null, drop_date))",
+        "start_date": "coalesce(tblbas.start_date, treatments.treatment_date)",
+        "last_visit_date": f"greatest(last_visit_date, {_LAST_SEEN})",
         "death_date": "death_date",
         "transfer_date": f"coalesce(case when {_IS_TRANSFER} then drop_date end, transfer_date)",
     } | {name: f"coalesce(tblbas.{name}, outcomes.{name})" for name in _OUTSIDE_THE_STANDARD}
@@ -220,35 +285,24 @@ def _queries(extras: Sequence[Column], loaded: dict[str, Loaded]) -> dict[str, s
         f"{patient.get(c.name, f'tblbas.{identifier(c.name)}')} as {identifier(c.name)}"
         for c in (*TABLES["patients"], *extras)
     )
-    unreadable = (
-        f"select row_number from {PROBLEMS} where table_name = '{{}}' and value is not null"
-    )
-    first_row = {table: found.raw.first_row for table, found in loaded.items()}
     return {
         "patients": f"""
             select {listed}, outcomes.outcome_row
             from tblbas
-            left join (
-                select distinct on (patient_id) *, rowid as outcome_row from tblltfu order by rowid
-            ) as outcomes on tblbas.patient_id = outcomes.patient_id
+            left join outcomes on tblbas.patient_id = outcomes.patient_id
             left join (select centre, min(programme) as programme from tblcenter group by all)
                 as centres on tblbas.centre = centres.centre
-            left join (
-                select patient_id, min(treatment_date) as first_date from tblart
-                where coalesce(reason, '') not in ('1', '40', '50') group by all
-            ) as treatment on tblbas.patient_id = treatment.patient_id
+            left join treatments on tblbas.patient_id = treatments.patient_id
             order by tblbas.rowid""",
         "visits": "select patient_id, visit_date from tblvis",
         "cd4_counts": f"""
-            select patient_id, test_date, case when unit = 'count' or (unit is null and
-                rowid + {first_row.get("cd4_counts", 0)} not in ({unreadable.format("cd4_counts")}
-                    and check_name = 'unknown_code' and upper(column_name) = 'CD4_U'))
+            select patient_id, test_date, case when unit = 'count' or (unit is null
+                and rowid not in ({_unreadable_rows("cd4_counts", "unit")}))
                 then value end as value
             from tbllab_cd4 order by rowid""",
         "viral_loads": f"""
             select patient_id, test_date, case when value < 0 or (value is null and lower_limit > 0
-                and rowid + {first_row.get("viral_loads", 0)} not in (
-                    {unreadable.format("viral_loads")} and upper(column_name) = 'RNA_V'))
+                and rowid not in ({_unreadable_rows("viral_loads", "value")}))
                 then 0 else value end as value
             from tbllab_rna order by rowid""",
     }

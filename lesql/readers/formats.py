@@ -1,129 +1,185 @@
-"""Opens a table in any supported format as something that DuckDB can select from."""
+"""Tells a file's format from its content, and opens a table in any of them."""
 
+import bz2
 import glob
-import uuid
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+import gzip
+import lzma
+import re
+import shutil
+import zipfile
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
-import polars as pl
 
 from lesql.errors import LesqlError
-from lesql.labels import number_label
-from lesql.readers import delimited
+from lesql.readers import delimited, r_data, statistical, workbooks
+from lesql.readers.grids import Grid, open_grid
+from lesql.readers.raw import Location, RawColumn, RawTable, Reading, open_parquet, plain_errors
+from lesql.readers.web_tables import read_web_tables
 from lesql.sql import identifier, literal
-from lesql.study.schema import Study
 
-TEXT = (".csv", ".tsv", ".txt", ".tab")
-EXCEL = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
-STATISTICAL = {
-    ".dta": "read_dta",
-    ".sas7bdat": "read_sas7bdat",
-    ".xpt": "read_xport",
-    ".sav": "read_sav",
-    ".zsav": "read_sav",
+_ENDINGS = {
+    "text": ".csv .tsv .txt .tab .dat",
+    "parquet": ".parquet .pq",
+    "workbook": ".xlsx .xlsm .xls .xlsb .ods",
+    "web": ".html .htm",
+    "dta": ".dta",
+    "sas7bdat": ".sas7bdat",
+    "xport": ".xpt",
+    "sav": ".sav .zsav",
+    "r": ".rds .rdata .rda",
+    "database": ".duckdb .ddb .db",
+    "zip": ".zip",
 }
-DATABASE = (".duckdb", ".ddb", ".db")
-FORMATS = (*TEXT, ".parquet", ".pq", *EXCEL, *STATISTICAL, *DATABASE)
+FORMATS = {ending: kind for kind, endings in _ENDINGS.items() for ending in endings.split()}
+_PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+_PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_SIGNATURES = {
+    "parquet": rb"PAR1",
+    "zip": rb"PK\x03\x04",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "dta": rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "sav": rb"\$FL[23]",
+    "r": rb"(RD[XA]\d\n)?X\n\x00|RDA\d\nA\n",
+    "database": rb".{8}DUCK",
+    "an SQLite database": rb"SQLite format 3",
+    "an Access database": rb".{4}Standard (Jet|ACE) DB",
+    "a PDF document": rb"%PDF-",
+}
+_WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
-@dataclass(frozen=True)
-class Reading:
-    """What every reader needs: the study's rules, a connection and a folder for copies."""
-
-    study: Study
-    connection: duckdb.DuckDBPyConnection
-    scratch: Path
-
-    def scratch_file(self, suffix: str) -> Path:
-        return self.scratch / f"{uuid.uuid4().hex}{suffix}"
+def split_ending(name: str) -> tuple[str, str]:
+    """A file's name and its ending, looking past that of its compression."""
+    path = Path(Path(name).stem if name.lower().endswith(_PACKED_ENDINGS) else name)
+    return path.stem, path.suffix.lower()
 
 
-@dataclass(frozen=True)
-class Location:
-    """A file, and the sheet or table within it."""
-
-    path: Path
-    part: str | None = None
-
-    def __str__(self) -> str:
-        return f"{self.path.name} [{self.part}]" if self.part else self.path.name
-
-
-@dataclass(frozen=True)
-class RawColumn:
-    header: str
-    sql: str
-    type: str = "VARCHAR"
-    value_labels: dict[str, str] = field(default_factory=dict)
+def format_of(reading: Reading, location: Location) -> str:
+    """A key of `_ENDINGS`, or else what the file is."""
+    if not location.path.is_file():
+        raise LesqlError(f"there is no file {location.path}. Paths are relative to the study file.")
+    key = (location.path, format_of)
+    if key not in reading.opened:
+        # To open and close the database being written would release its lock.
+        is_own = is_own_database(reading, location.path)
+        with plain_errors(location):
+            reading.opened[key] = "database" if is_own else _sniff(location)
+    return reading.opened[key]
 
 
-@dataclass(frozen=True)
-class RawTable:
-    location: Location
-    sql: str
-    columns: list[RawColumn]
-    first_row: int = 1
-    layout: delimited.Layout | None = None
+def _sniff(location: Location) -> str:
+    packing = _packing(location.path)
+    with (packing or Path).open(location.path, "rb") as file:
+        head = file.read(4096)
+    for kind, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            if kind == "zip" and not packing:
+                with zipfile.ZipFile(location.path) as archive:
+                    return "workbook" if _WORKBOOK_MEMBERS & set(archive.namelist()) else kind
+            return kind
+    text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").lower()
+    if text.startswith(b"<") and re.search(rb"<(!doctype html|html|table|workbook)\b", text):
+        return "an XML workbook" if b"<workbook" in text and b"<html" not in text else "web"
+    if text.startswith((b"{", b"[{", b"[\n")):
+        return "JSON"
+    if re.search(rb"[,;\t|]", text) and b"\n" in text and not re.search(rb"[\x01-\x08]", text):
+        return "text"
+    if location.file.lower().endswith(_PACKED_ENDINGS) and not packing:
+        raise ValueError("it is not compressed as its name says")
+    return FORMATS.get(split_ending(location.file)[1], "of no known format")
 
 
-def format_of(path: Path) -> str:
-    """The suffix that tells the format, looking past the .gz of a text file."""
-    inner = path.with_suffix("").suffix.lower()
-    return inner if path.suffix.lower() == ".gz" and inner in TEXT else path.suffix.lower()
+def _packing(path: Path) -> Any:
+    with path.open("rb") as file:
+        start = file.read(6)
+    return next((module for mark, module in _PACKINGS.items() if start.startswith(mark)), None)
 
 
-def parts_of(reading: Reading, path: Path) -> list[str]:
-    """The sheets of a workbook, or the `schema.table` names of a database."""
-    if format_of(path) in EXCEL:
-        import fastexcel
+def _unpacked(reading: Reading, location: Location) -> Location:
+    """The file without its compression, unless its reader undoes that itself."""
+    kind = format_of(reading, location)
+    packing = None if kind in ("r", "database") else _packing(location.path)
+    if packing is None or (kind, packing) == ("text", gzip):
+        return location
+    copy = reading.scratch_file("")
+    with plain_errors(location), packing.open(location.path) as source, copy.open("wb") as target:
+        shutil.copyfileobj(source, target)
+    return Location(copy, location.part, re.sub(r"\.\w+$", "", location.file), location.given_path)
 
-        with _plain_errors(path):
-            return fastexcel.read_excel(path).sheet_names
-    with _plain_errors(path), _database(reading, path) as connection:
-        rows = connection.execute(
-            "select table_schema || '.' || table_name from information_schema.tables "
-            "where table_catalog = current_database() order by table_schema <> 'main', 1"
-        )
-        return [name for (name,) in rows.fetchall()]
+
+def parts_of(reading: Reading, location: Location) -> tuple[list[Location], list[Location]]:
+    """The sheets or tables in a file, or else the file itself; and its hidden sheets."""
+    location = _unpacked(reading, location)
+    kind, path = format_of(reading, location), location.path
+    names: list[str] = []
+    hidden: list[str] = []
+    with plain_errors(location):
+        if kind == "workbook":
+            names, hidden = workbooks.sheet_names(reading, path)
+        elif kind == "web":
+            names = list(_web_tables(reading, path))
+        elif kind == "r":
+            names = r_data.frame_names(reading, path)
+        elif kind == "database":
+            names = _database_tables(reading, path)
+    parts = [replace(location, part=name) for name in names]
+    return parts or [location], [replace(location, part=name) for name in hidden]
 
 
 def open_table(reading: Reading, location: Location, expected: Collection[str]) -> RawTable:
-    path, suffix = location.path, format_of(location.path)
-    if not path.is_file():
-        raise LesqlError(f"there is no file {path}. Paths are relative to the study file.")
-    if suffix not in FORMATS:
-        raise LesqlError(f"{path.name} is in no known format. Use one of {', '.join(FORMATS)}.")
-    if suffix in TEXT:
+    """`location` is one that `parts_of` gave, and `expected` has the plain names of columns."""
+    kind = format_of(reading, location)
+    if kind == "text":
         return _open_text(reading, location, expected)
-    with _plain_errors(path):
-        if suffix in EXCEL:
-            return _open_sheet(reading, location, expected)
-        if suffix in STATISTICAL:
-            return _open_statistical(reading, location)
-        if suffix in DATABASE:
-            path = _copy_from_database(reading, location)
-        return _open_parquet(reading, location, path)
+    with plain_errors(location):
+        if kind in ("workbook", "web"):
+            return open_grid(reading, location, read_grid(reading, location), expected)
+        if kind in statistical.KINDS:
+            return statistical.open_statistical(reading, location, kind)
+        if kind == "r":
+            return r_data.open_r_frame(reading, location)
+        if kind == "database":
+            return open_parquet(reading, location, _copy_from_database(reading, location))
+        if kind == "parquet":
+            return open_parquet(reading, location, location.path)
+    what = "an archive, which only `extract` can name" if kind == "zip" else kind
+    raise LesqlError(f"{location} is {what}. Save the table as CSV, .xlsx or Parquet.")
+
+
+def read_grid(reading: Reading, location: Location) -> Grid:
+    """The cells of a sheet or of a web page's table."""
+    if location.part is None:
+        raise LesqlError(f"{location} has no visible table. It needs a header row and the data.")
+    with plain_errors(location):
+        if format_of(reading, location) == "web":
+            return _web_tables(reading, location.path)[location.part]
+        return workbooks.read_sheet(reading, location.path, location.part)
 
 
 def with_plain_copy(reading: Reading, table: RawTable) -> RawTable:
     """The same text table, read from a copy with regular rows and line ends."""
     assert table.layout is not None
-    copy = reading.scratch_file(".csv")
-    delimited.write_plain_copy(table.location.path, table.layout, copy)
-    return replace(table, sql=_read_csv(copy, ",", len(table.columns)))
+    copy, location = reading.scratch_file(".csv"), table.location
+    skipped = delimited.write_plain_copy(location.path, location.file, table.layout, copy)
+    sql = _read_csv(copy, ",", len(table.layout.header))
+    return replace(table, sql=sql, is_copy=True, skipped_rows=tuple(skipped))
 
 
-def from_frame(reading: Reading, location: Location, frame: pl.DataFrame) -> RawTable:
-    copy = reading.scratch_file(".parquet")
-    frame.write_parquet(copy)
-    return _open_parquet(reading, location, copy)
+def _web_tables(reading: Reading, path: Path) -> dict[str, Grid]:
+    if path not in reading.opened:
+        with delimited.open_text(path, delimited.encoding_of(path, reading.study.encoding)) as file:
+            reading.opened[path] = read_web_tables(file.read())
+    return reading.opened[path]
 
 
 def _open_text(reading: Reading, location: Location, expected: Collection[str]) -> RawTable:
-    layout = delimited.find_layout(location.path, expected, reading.study.encoding)
+    layout = delimited.find_layout(location.path, location.file, expected, reading.study.encoding)
     columns = [RawColumn(header, f"c{index}") for index, header in enumerate(layout.header)]
     sql = _read_csv(location.path, layout.delimiter, len(columns))
     table = RawTable(location, sql, columns, layout.header_row + 1, layout)
@@ -132,7 +188,7 @@ def _open_text(reading: Reading, location: Location, expected: Collection[str]) 
 
 def _read_csv(path: Path, delimiter: str, width: int) -> str:
     columns = ", ".join(f"'c{index}': 'VARCHAR'" for index in range(width))
-    compression = "gzip" if path.suffix.lower() == ".gz" else "none"
+    compression = "gzip" if delimited.is_gzipped(path) else "none"
     return (
         f"read_csv({literal(glob.escape(str(path)))}, columns = {{{columns}}}, header = true, "
         f"auto_detect = false, delim = {literal(delimiter)}, quote = '\"', escape = '\"', "
@@ -140,52 +196,18 @@ def _read_csv(path: Path, delimiter: str, width: int) -> str:
     )
 
 
-def _open_parquet(reading: Reading, location: Location, path: Path) -> RawTable:
-    sql = f"read_parquet({literal(glob.escape(str(path)))}, hive_partitioning = false)"
-    described = reading.connection.execute(f"describe select * from {sql}").fetchall()
-    columns = [RawColumn(name.strip(), identifier(name), kind) for name, kind, *_ in described]
-    return RawTable(location, sql, columns)
-
-
-def _open_sheet(reading: Reading, location: Location, expected: Collection[str]) -> RawTable:
-    import fastexcel
-
-    book = fastexcel.read_excel(location.path)
-    cells = book.load_sheet(location.part or 0, header_row=None, skip_rows=0, dtypes="string")
-    frame = cells.to_polars()
-    if frame.is_empty():
-        raise LesqlError(f"{location} is empty. It needs a header row and the data.")
-    row, _ = delimited.find_header(frame.head(delimited.HEADER_SEARCH_ROWS).rows(), expected)
-    table = from_frame(reading, location, frame[row + 1 :])
-    columns = [
-        replace(column, header=(header or "").strip())
-        for column, header in zip(table.columns, frame.row(row), strict=True)
-    ]
-    return replace(table, columns=columns, first_row=row + 2)
-
-
-def _open_statistical(reading: Reading, location: Location) -> RawTable:
-    import pyreadstat
-
-    read = getattr(pyreadstat, STATISTICAL[format_of(location.path)])
-    frame, described = read(
-        str(location.path), output_format="polars", encoding=reading.study.encoding
-    )
-    table = from_frame(reading, location, frame)
-    labels = {
-        name: {
-            code if isinstance(code, str) else number_label(code): str(label)
-            for code, label in codes.items()
-        }
-        for name, codes in described.variable_value_labels.items()
-    }
-    columns = [replace(c, value_labels=labels.get(c.header, {})) for c in table.columns]
-    return replace(table, columns=columns)
+def _database_tables(reading: Reading, path: Path) -> list[str]:
+    with _database(reading, path) as connection:
+        rows = connection.execute(
+            "select table_schema || '.' || table_name from information_schema.tables "
+            "where table_catalog = current_database() order by table_schema <> 'main', 1"
+        )
+        return [name for (name,) in rows.fetchall()]
 
 
 def _copy_from_database(reading: Reading, location: Location) -> Path:
     if location.part is None:
-        raise LesqlError(f"{location} is a database, which only `extract` can name.")
+        raise LesqlError(f"{location} is a database with no tables.")
     copy = reading.scratch_file(".parquet")
     name = ".".join(map(identifier, location.part.split(".", 1)))
     with _database(reading, location.path) as connection:
@@ -204,17 +226,3 @@ def _database(reading: Reading, path: Path) -> duckdb.DuckDBPyConnection:
         return reading.connection.cursor()
     settings = {"autoinstall_known_extensions": False, "temp_directory": str(reading.scratch)}
     return duckdb.connect(path, read_only=True, config=dict(settings))  # type: ignore[arg-type]
-
-
-@contextmanager
-def _plain_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except LesqlError:
-        raise
-    except Exception as error:  # Each format's library has error classes of its own.
-        cause = (str(error).splitlines() or [type(error).__name__])[0]
-        raise LesqlError(
-            f"cannot read {path.name}: {cause.rstrip('.')}. Close any program that has it open, "
-            "or export it again."
-        ) from None

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from lesql.errors import LesqlError, suggestion
 from lesql.labels import SEXES
-from lesql.readers.tables import STATUS_COLUMNS, TABLES
+from lesql.readers.exchange import EXCHANGE_TABLES, TABLE_NAMES
+from lesql.readers.tables import FOLDED, STATUS_COLUMNS, TABLES
 from lesql.study.schema import Study
 
 _MEANINGS = {"sex": SEXES, "flag": ("yes", "no", "true", "false")}
@@ -12,9 +13,15 @@ _MEANINGS = {"sex": SEXES, "flag": ("yes", "no", "true", "false")}
 
 def check_reading_keys(study: Study, extras: list[str]) -> None:
     """`extras` are the user's own columns that the study uses."""
-    known = {table: [column.name for column in columns] for table, columns in TABLES.items()}
-    known["patients"] += [*(column.name for column in STATUS_COLUMNS), *extras]
+    known = {
+        table: [column.name for column in (*columns, *FOLDED.get(table, ()))]
+        for table, columns in TABLES.items()
+    }
+    for name, columns in EXCHANGE_TABLES.items():
+        known.setdefault(TABLE_NAMES.get(name, name), []).extend(column.name for column in columns)
+    known["patients"] += extras
     known["rates"] += extras
+    known["outcomes"] = known["patients"]
     _require_known("columns", study.columns, [*known, "reference"])
     for table, names in known.items():
         _require_known(f"columns.{table}", study.columns.get(table, {}), names)
@@ -22,7 +29,13 @@ def check_reading_keys(study: Study, extras: list[str]) -> None:
     _require_known("dates.columns", study.dates.columns, everything)
     _require_known("codes", study.codes, [*everything, "reference_sex"])
     _require_known("codes.reference_sex", study.codes.get("reference_sex", {}), SEXES)
-    for column in (*TABLES["patients"], *TABLES["programmes"], *STATUS_COLUMNS):
+    for column in (
+        *TABLES["patients"],
+        *TABLES["programmes"],
+        *STATUS_COLUMNS,
+        *EXCHANGE_TABLES["tblltfu"],
+        *EXCHANGE_TABLES["tblart"],
+    ):
         coded = sorted(set(filter(None, (column.codes or {}).values())))
         if meanings := _MEANINGS.get(column.kind, coded):
             _require_known(f"codes.{column.name}", study.codes.get(column.name, {}), meanings)

@@ -7,8 +7,10 @@ import polars as pl
 from lesql.errors import LesqlError, listing
 from lesql.labels import ALL
 from lesql.readers import values
-from lesql.readers.columns import Column, expected_headers, missing_column
-from lesql.readers.formats import Location, Reading, open_table
+from lesql.readers.columns import EXACT, Column, expected_headers, missing_column
+from lesql.readers.formats import open_table
+from lesql.readers.raw import Reading
+from lesql.readers.single_files import open_single_file
 from lesql.readers.typed import Loaded, TableLoader
 from lesql.study.patient_columns import extra_name
 from lesql.study.schema import Analysis
@@ -16,8 +18,8 @@ from lesql.study.schema import Analysis
 _COLUMNS = (
     Column("variable", required=True),
     Column("level", required=True),
-    Column("estimate", "number"),
-    Column("ratio", "number"),
+    Column("estimate", "number", scale=EXACT),
+    Column("ratio", "number", scale=EXACT),
     Column("sex", "sex", codes=values.SEX | {"all": ALL}),
     Column("duration_from", "number"),
 )
@@ -30,8 +32,17 @@ def read_published(reading: Reading, path: Path, analysis: Analysis) -> tuple[pl
         *_COLUMNS,
         *(Column(extra_name(name), required=True, headers=(name,)) for name in by),
     ]
-    raw = open_table(reading, Location(path), expected_headers(columns, {}))
-    frame, loaded = TableLoader(reading, "coefficients", columns).read(raw)
+    expected = expected_headers(columns, {})
+    raw, *more = open_single_file(
+        reading,
+        path,
+        "coefficients",
+        lambda sheet: open_table(reading, sheet, expected),
+        {"variable"},
+    )
+    if more:
+        raise LesqlError(f"{path.name} has coefficients on several sheets. Keep one.")
+    frame, loaded = TableLoader(reading, "coefficients", columns, {}).read(raw)
     if not {"estimate", "ratio"} & set(frame.columns):
         raise missing_column(raw, "coefficients", "estimate", "estimate' or 'ratio")
 

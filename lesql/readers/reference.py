@@ -1,6 +1,6 @@
 """Reference mortality: recognises the columns, checks the scale, and fills in ages and years."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,11 +9,13 @@ import polars as pl
 
 from lesql.errors import LesqlError, listing, suggestion
 from lesql.labels import ALL, TOP_AGE, plain_name
-from lesql.readers import values
-from lesql.readers.columns import Column, expected_headers, missing_column
-from lesql.readers.formats import Location, Reading
+from lesql.readers import age_bands, values
+from lesql.readers.columns import EXACT, Column, expected_headers, missing_column
+from lesql.readers.levels import Levels, level_key
 from lesql.readers.problems import note_file
+from lesql.readers.raw import Location, RawTable, Reading
 from lesql.readers.reference_layouts import open_reference
+from lesql.readers.single_files import open_single_file
 from lesql.readers.typed import Loaded, TableLoader
 from lesql.references import BUILT_IN, built_in_reference
 from lesql.study.patient_columns import STRATA_SEPARATOR, extra_name
@@ -24,10 +26,15 @@ _COLUMNS = (
     Column("age", required=True, headers=("age", "AgeGrpStart", "age_group", "agegroup", "AgeGrp")),
     Column("year", headers=("year", "Time", "period")),
     Column("reference_sex", "sex", headers=("sex", "gender"), codes=values.SEX | _BOTH),
-    Column("rate", "number", headers=("rate", "mx", "nMx", "haz", "hazard", "mortality_rate")),
-    Column("qx", "number"),
-    Column("nqx", "number"),
-    Column("prob", "number"),
+    Column(
+        "rate",
+        "number",
+        headers=("rate", "mx", "nMx", "haz", "hazard", "mortality_rate"),
+        scale=EXACT,
+    ),
+    Column("qx", "number", scale=EXACT),
+    Column("nqx", "number", scale=EXACT),
+    Column("prob", "number", scale=EXACT),
 )
 _MEASURES = ("rate", "qx", "nqx", "prob")
 # The other columns of published life tables, which never tell strata apart.
@@ -53,6 +60,25 @@ class ReferenceRates:
     strata: list[str]
     loaded: list[Loaded]
 
+    def spelt_as(self, levels: Mapping[str, Levels]) -> pl.DataFrame:
+        """The rates, with the levels of their strata as the patients' are written."""
+
+        def spelling(name: str, level: str) -> str:
+            sources = (found.found.get(extra_name(name)) for found in self.loaded)
+            labels = [pair for source in sources if source for pair in source.value_labels.items()]
+            texts = [level, *(code for code, label in labels if label == level)]
+            known = levels[name].spellings if name in levels else {}
+            return next(filter(None, (known.get(level_key(text)) for text in texts)), level)
+
+        groups = self.rates["reference_group"].unique().to_list() if self.strata else []
+        spelt = {
+            group: STRATA_SEPARATOR.join(
+                map(spelling, self.strata, group.split(STRATA_SEPARATOR, len(self.strata) - 1))
+            )
+            for group in groups
+        }
+        return self.rates.with_columns(pl.col("reference_group").replace(spelt))
+
 
 def read_reference(
     reading: Reading, folder: Path, patient_columns: Collection[str]
@@ -66,10 +92,25 @@ def read_reference(
                 f"no such built-in reference. {suggestion(reference.files[0], [BUILT_IN])}"
             )
         return ReferenceRates(_filled(built_in_reference().with_columns(year=0), []), [], [])
+    renamed = dict(reading.study.columns.get("reference", {}))
+    if "sex" in renamed:
+        renamed["reference_sex"] = renamed.pop("sex")
+    expected = expected_headers(_COLUMNS, renamed)
     files = [
-        _read_file(reading, folder / Path(name).expanduser(), reference) for name in reference.files
+        _read_table(reading, raw, reference, renamed)
+        for name in reference.files
+        for raw in open_single_file(
+            reading,
+            folder / Path(name).expanduser(),
+            "reference",
+            lambda sheet: open_reference(reading, sheet, expected),
+            _COLUMNS[0].accepted(renamed),
+        )
     ]
     frame = pl.concat([frame for frame, _ in files], how="diagonal_relaxed")
+    frame = frame.with_columns(
+        _with_one_spelling(c) for c in frame.columns if c.startswith("extra_")
+    )
     name = listing(reference.files)
     if (frame["sex"] != ALL).any():
         frame = frame.filter(pl.col("sex") != ALL)
@@ -79,21 +120,16 @@ def read_reference(
     return ReferenceRates(_filled(frame, strata), strata, [loaded for _, loaded in files])
 
 
-def lower_edge(column: str) -> pl.Expr:
-    """The lower edge of an age written as 20, 20-24, 85+ or <1 year; null for any other."""
-    first = (
-        pl.col(column).str.extract(r"^\[?(\d+)(?:$|[^\d.,]|,\s*\d+\))").cast(pl.Int32, strict=False)
-    )
-    return pl.when(pl.col(column).str.starts_with("<")).then(0).otherwise(first)
+def _with_one_spelling(column: str) -> pl.Expr:
+    key = pl.col(column).str.to_lowercase().str.replace_all(r"\s", "")
+    return pl.col(column).first().over(key)
 
 
-def _read_file(reading: Reading, path: Path, reference: Reference) -> tuple[pl.DataFrame, Loaded]:
+def _read_table(
+    reading: Reading, raw: RawTable, reference: Reference, renamed: dict[str, str]
+) -> tuple[pl.DataFrame, Loaded]:
     study = reading.study
-    renamed = dict(study.columns.get("reference", {}))
-    if "sex" in renamed:
-        renamed["reference_sex"] = renamed.pop("sex")
     expected = expected_headers(_COLUMNS, renamed)
-    raw = open_reference(reading, Location(path), expected)
     own = {plain_name(header): name for name, header in renamed.items()}
     others = [
         Column(extra_name(own.get(name, name)), headers=(name,))
@@ -102,20 +138,10 @@ def _read_file(reading: Reading, path: Path, reference: Reference) -> tuple[pl.D
     ]
     # The extract's blanks and codes say nothing about a file from elsewhere.
     codes = {name: codes for name, codes in study.codes.items() if name == "reference_sex"}
-    rules = study.model_copy(
-        update={
-            "columns": {"reference": renamed},
-            "codes": codes,
-            "missing_values": [],
-            "decimal_mark": None,
-        }
+    own_reading = replace(
+        reading, study=study.model_copy(update={"codes": codes, "missing_values": []})
     )
-    try:
-        frame, loaded = TableLoader(
-            replace(reading, study=rules), "reference", [*_COLUMNS, *others]
-        ).read(raw)
-    except LesqlError as error:
-        raise LesqlError(str(error).replace("{sex:", "{reference_sex:")) from None
+    frame, loaded = TableLoader(own_reading, "reference", [*_COLUMNS, *others], renamed).read(raw)
     if frame.is_empty():
         raise LesqlError(f"{raw.location} has a header but no rates.")
     measure = next((name for name in _MEASURES if loaded.filled.get(name)), None)
@@ -131,31 +157,48 @@ def _select_rows(frame: pl.DataFrame, reference: Reference, location: Location) 
         column = plain_name(name) if plain_name(name) in frame.columns else extra_name(name)
         if column not in frame.columns:
             raise LesqlError(f"{location} has no column '{name}' for reference.select to use.")
-        if level not in (levels := frame[column].drop_nulls().unique().sort().to_list()):
+        levels = frame[column].drop_nulls().unique().sort().cast(pl.String).to_list()
+        if not (chosen := [text for text in levels if level_key(text) == level_key(level)]):
             raise LesqlError(f"{location} has no {name} '{level}'. {suggestion(level, levels)}")
-        frame = frame.filter(pl.col(column) == level)
+        frame = frame.filter(pl.col(column).cast(pl.String).is_in(chosen))
     return frame
 
 
 def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
     years = pl.col("year") if "year" in frame.columns else pl.lit("0000")
     first = years.str.extract(r"^(\d{4})\b").cast(pl.Int32)
-    last = years.str.extract(r"^\d{4}\s*-\s*(\d{4})$").cast(pl.Int32).fill_null(first)
+    last = years.str.extract(r"^\d{4}\s*[-\u2013]\s*(\d{4})$").cast(pl.Int32).fill_null(first)
     sex = pl.col("reference_sex") if "reference_sex" in frame.columns else pl.lit(ALL)
-    frame = frame.with_columns(age=lower_edge("age"), year=first, last_year=last, sex=sex)
+    frame = frame.with_columns(year=first, last_year=last, sex=sex)
+    for (ages,) in (
+        frame.group_by("sex", "year")
+        .agg(pl.col("age").drop_nulls().unique())
+        .select("age")
+        .unique()
+        .rows()
+    ):
+        if pair := age_bands.overlapping(ages):
+            raise LesqlError(
+                f"{location}, column age: {pair[0]} and {pair[1]} overlap. Remove any row that is "
+                "a total."
+            )
+    edges = {text: age_bands.lower_edge(text) for text in frame["age"].drop_nulls().unique()}
+    frame = frame.with_columns(
+        pl.col("age").replace_strict(edges, default=None, return_dtype=pl.Int32)
+    )
     for column in ("age", "year", "sex"):
-        rows = frame.filter(pl.col(column).is_null() | (pl.col("age") > 130))["row"]
+        rows = frame.filter(pl.col(column).is_null())["row"].unique().sort()
         if len(rows):
             raise LesqlError(
                 f"{location}, column {column}: no usable value in rows {listing(rows)}."
             )
     following = pl.col("age").unique().sort()
-    edges = frame.select(age=following, width=following.diff().shift(-1).fill_null(1))
+    widths = frame.select(age=following, width=following.diff().shift(-1).fill_null(1))
     # In 2000-2005, 2005-2010 the later period takes the shared year.
     starts = frame["year"].unique().implode()
     shared = (pl.col("last_year") > pl.col("year")) & pl.col("last_year").is_in(starts)
     spanned = pl.int_ranges("year", pl.col("last_year") + 1 - shared.cast(pl.Int32))
-    return frame.join(edges, on="age").with_columns(year=spanned).explode("year")
+    return frame.join(widths, on="age").with_columns(year=spanned).explode("year")
 
 
 def _without_blanks(frame: pl.DataFrame, measure: str, location: Location) -> pl.DataFrame:

@@ -1,38 +1,67 @@
-"""Loads a raw table as a typed one, in the file's row order, and records what was unreadable.
+"""Loads raw tables as a typed one, in the files' row order, and records what was unreadable.
 
-A tidy file takes one pass. For any other, Python parses each column's distinct values and SQL
-looks them up.
+A tidy file takes one pass. For any other, Python reads each column's distinct cells and SQL looks
+them up.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import duckdb
 import polars as pl
 
 from lesql.errors import LesqlError, listing
-from lesql.readers import values
-from lesql.readers.cells import clean_text, is_untidy, tidy_value
+from lesql.readers import layout, values
+from lesql.readers.cells import ROUNDED_ID, as_text, cell_text, is_untidy, tidy_value
 from lesql.readers.columns import Column, find_columns
-from lesql.readers.dates import TIME_OF_DAY, parse_dates
-from lesql.readers.formats import RawColumn, RawTable, Reading, with_plain_copy
-from lesql.readers.problems import PROBLEMS, note_file
+from lesql.readers.formats import with_plain_copy
+from lesql.readers.meanings import FileMeanings, Meaning, Source, clean
+from lesql.readers.problems import INPUT_COLUMNS, PROBLEMS, note_file
+from lesql.readers.raw import MIXED, NUMBER_MARK, RawColumn, RawTable, Reading
 from lesql.sql import create_table, identifier, literal, write_frame
-from lesql.study.schema import DateRules
 
 _POLARS_TYPES = {"date": pl.Date, "number": pl.Float64}
-_EXCHANGE_REGIONS = {"AP", "CA", "CN", "EA", "NA", "SA", "WA"}
-_EXCHANGE_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d{8}")
+_UNREADABLE = {"date": "unreadable_date", "number": "unreadable_number"}
+_UNREADABLE_FILE = (duckdb.InvalidInputException, duckdb.ConversionException)
 
 
-@dataclass(frozen=True)
-class Loaded:
-    table: str
+@dataclass
+class Part:
+    """One file or sheet of a table, as it was read."""
+
     raw: RawTable
     found: dict[str, RawColumn]
-    rows: int
+    rows: int = 0
+    filled: dict[str, int] = field(default_factory=dict)
+    # The lowest and highest value of each date and number.
+    ranges: dict[str, tuple[object, object]] = field(default_factory=dict)
+    how: dict[str, list[str]] = field(default_factory=dict)
+
+
+@dataclass
+class Loaded:
+    table: str
+    parts: list[Part]
+    # Of all the parts, and of any table whose columns were added to this one.
+    found: dict[str, RawColumn]
     filled: dict[str, int]
+
+    @property
+    def raw(self) -> RawTable:
+        return self.parts[0].raw
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+    def in_files(self, table_rows: Iterable[int]) -> Iterator[tuple[Part, list[int]]]:
+        """Each part that holds any of these rows of the table, and their numbers in its file."""
+        rows, start = sorted(table_rows), 0
+        for part in self.parts:
+            if own := [row - start for row in rows if start <= row < start + part.rows]:
+                yield part, [_file_row(part.raw, row) for row in own]
+            start += part.rows
 
 
 @dataclass(frozen=True)
@@ -40,52 +69,99 @@ class TableLoader:
     reading: Reading
     table: str
     columns: Sequence[Column]
+    renamed: Mapping[str, str]
     is_exchange: bool = False
 
-    @property
-    def renamed(self) -> Mapping[str, str]:
-        return self.reading.study.columns.get(self.table, {})
-
-    def load(self, raw: RawTable, target: str) -> Loaded:
-        """Store the columns that the file has."""
-        found = find_columns(raw, self.table, self.columns, self.renamed)
-        if not self._load_tidy(raw, found, target):
-            self._load_untidy(raw, found, target)
-        if (layout := raw.layout) and layout.is_encoding_guessed:
-            note_file(
-                self.reading.connection,
-                "encoding_guessed",
-                self.table,
-                raw.location,
-                layout.encoding,
-            )
-        counts = ", ".join(f"count({identifier(name)})" for name in found)
-        query = f"select count(*), {counts} from {target}"
-        rows, *filled = self.reading.connection.execute(query).fetchall()[0]
-        return Loaded(self.table, raw, found, rows, dict(zip(found, filled, strict=True)))
+    def load(self, raws: Sequence[RawTable], target: str) -> Loaded:
+        """Store the columns that the files have, one file after another."""
+        parts = [
+            Part(raw, find_columns(raw, self.table, self.columns, self.renamed)) for raw in raws
+        ]
+        found = {name: source for part in parts[::-1] for name, source in part.found.items()}
+        present = [column for column in self.columns if column.name in found]
+        rows = 0
+        for part in parts:
+            self._check_complete(part, present, found)
+            self._load_part(part, target if part is parts[0] else "temp.next_part", rows)
+            if part is not parts[0]:
+                add_columns(self.reading, target, present)
+                self.reading.connection.execute(
+                    f"insert into {target} by name from temp.next_part; drop table temp.next_part"
+                )
+            rows += part.rows
+        filled = {name: sum(part.filled.get(name, 0) for part in parts) for name in found}
+        return Loaded(self.table, parts, found, filled)
 
     def read(self, raw: RawTable) -> tuple[pl.DataFrame, Loaded]:
         """A small table as a frame with `row`. Every value in it must be readable."""
-        loaded = self.load(raw, "temp.small_table")
-        self.require_readable(raw)
-        query = f"select rowid + {raw.first_row} as row, * from temp.small_table order by rowid"
-        frame = (
-            self.reading.connection.sql(query)
-            .pl()
-            .cast({pl.selectors.categorical() | pl.selectors.enum(): pl.String})
-        )
-        return frame.filter(pl.any_horizontal(pl.exclude("row").is_not_null())), loaded
+        loaded = self.load([raw], "temp.small_table")
+        self.require_readable(loaded)
+        frame = self.reading.connection.sql("from temp.small_table order by rowid").pl()
+        frame = frame.cast({pl.selectors.categorical() | pl.selectors.enum(): pl.String})
+        rows = [_file_row(raw, index) for index in range(len(frame))]
+        is_filled = pl.any_horizontal(pl.exclude("row").is_not_null())
+        return frame.with_columns(row=pl.Series(rows, dtype=pl.Int64)).filter(is_filled), loaded
 
-    def require_readable(self, raw: RawTable) -> None:
-        bad = self.reading.connection.execute(
-            f"select column_name, list(row_number order by row_number) from {PROBLEMS} "
-            f"where file = {literal(raw.location)} and value is not null group by all order by 1"
-        ).fetchall()
-        if bad:
-            raise LesqlError(
-                f"{raw.location}, column {bad[0][0]}: unreadable in rows {listing(bad[0][1])}. "
-                "Correct the values, or list their meaning under `codes` or `missing_values`."
+    def require_readable(self, loaded: Loaded) -> None:
+        for raw in (part.raw for part in loaded.parts):
+            bad = self.reading.connection.execute(
+                f"select column_name, list(row_number - {raw.first_row} order by row_number), "
+                f"list(distinct value[:30] order by value[:30]) from {PROBLEMS} where table_name = "
+                f"? and file = ? and value is not null group by all order by 1",
+                [self.table, str(raw.location)],
+            ).fetchall()
+            if bad:
+                header, indexes, texts = bad[0]
+                rows = dict.fromkeys(_file_row(raw, index) for index in indexes)
+                is_withheld = any(re.match(r"[<>≤*]|supp", text.lower()) for text in texts)
+                fix = (
+                    "A withheld number cannot be used: get the true ones, or pool rows until none "
+                    "is withheld."
+                    if is_withheld
+                    else "Correct the values, or leave out rows that are totals of others."
+                )
+                raise LesqlError(
+                    f"{raw.location}, column {header}: unreadable in rows {listing(rows)} "
+                    f"({listing(map(repr, texts), 4)}). {fix}"
+                )
+
+    def _check_complete(
+        self, part: Part, present: Sequence[Column], found: Mapping[str, RawColumn]
+    ) -> None:
+        for column in (column for column in present if column.name not in part.found):
+            header = found[column.name].header
+            if column.vital:
+                raise LesqlError(
+                    f"{part.raw.location} has no column '{header}', which the other parts of "
+                    f"{self.table} have. Add it, even if it is empty."
+                )
+            note_file(
+                self.reading.connection, "column_not_in_part", self.table, part.raw.location, header
             )
+
+    def _load_part(self, part: Part, target: str, rows_before: int) -> None:
+        connection = self.reading.connection
+        if not self._load_tidy(part, target):
+            self._load_untidy(part, target)
+            self._summarise(part, target, "false")
+        raw = part.raw
+        if raw.layout and raw.layout.is_encoding_guessed:
+            note_file(connection, "encoding_guessed", self.table, raw.location, raw.layout.encoding)
+        if raw.skipped_rows:
+            note_file(connection, "not_a_record", self.table, raw.location, rows=raw.skipped_rows)
+        place = (
+            self.table,
+            str(raw.location),
+            raw.first_row,
+            rows_before,
+            rows_before + part.rows - 1,
+        )
+        rows = [(*place, name, c.header, part.filled[name]) for name, c in part.found.items()]
+        listed = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
+        connection.execute(f"insert into {INPUT_COLUMNS} values {listed}")
+
+    def _present(self, part: Part) -> list[Column]:
+        return [column for column in self.columns if column.name in part.found]
 
     def _select(self, target: str, expressions: Mapping[str, str], rest: str) -> None:
         listed = ", ".join(
@@ -95,165 +171,192 @@ class TableLoader:
         )
         self.reading.connection.execute(f"{create_table(target)} as select {listed} {rest}")
 
-    def _load_tidy(self, raw: RawTable, found: dict[str, RawColumn], target: str) -> bool:
-        study = self.reading.study
+    def _summarise(self, part: Part, target: str, doubts: str) -> bool:
+        """Count the values, and tell in the same pass whether any of the `doubts` holds."""
+        ranged = [c.name for c in self._present(part) if c.kind in _POLARS_TYPES]
+        counts = ", ".join(f"count({identifier(name)})" for name in part.found)
+        ranges = "".join(f", [min({n}), max({n})]" for n in map(identifier, ranged))
+        query = f"select ({doubts}) is true, count(*), [{counts}]{ranges} from {target}"
+        is_doubted, part.rows, filled, *ends = self.reading.connection.execute(query).fetchall()[0]
+        part.filled = dict(zip(part.found, filled, strict=True))
+        part.ranges = dict(zip(ranged, map(tuple, ends), strict=True))
+        return is_doubted
+
+    def _load_tidy(self, part: Part, target: str) -> bool:
+        study, raw = self.reading.study, part.raw
         if self.is_exchange or study.missing_values or study.decimal_mark == ",":
             return False
         if raw.layout and raw.layout.delimiter == ";":
             return False
-        expressions = {}
-        for column in self.columns:
-            if source := found.get(column.name):
-                if source.value_labels or column.key in study.codes:
-                    return False
-                expressions[column.name] = tidy_value(column, source)
-        try:
-            self._select(target, expressions, f"from {raw.sql}")
-        except (duckdb.InvalidInputException, duckdb.ConversionException):
+        pairs = [(column, part.found[column.name]) for column in self._present(part)]
+        if any(s.value_labels or s.type == MIXED or c.key in study.codes for c, s in pairs):
             return False
-        doubts = " or ".join(is_untidy(c) for c in self.columns if c.name in found)
-        query = f"select ({doubts}) is not true, count(*) from {target}"
-        return bool(self.reading.connection.execute(query).fetchall()[0][0])
+        try:
+            self._select(target, {c.name: tidy_value(c, s) for c, s in pairs}, f"from {raw.sql}")
+        except _UNREADABLE_FILE:
+            return False
+        return not self._summarise(part, target, " or ".join(is_untidy(*pair) for pair in pairs))
 
-    def _load_untidy(self, raw: RawTable, found: dict[str, RawColumn], target: str) -> None:
-        connection = self.reading.connection
-        present = [column for column in self.columns if column.name in found]
-        texts = ", ".join(
-            f"{self._text(column, found[column.name])} as {identifier(column.name)}"
+    def _load_untidy(self, part: Part, target: str) -> None:
+        connection, present = self.reading.connection, self._present(part)
+        self._stage(part)
+        expressions = {c.name: f"staged.{identifier(c.name)}" for c in present}
+        if "patient_id" in part.found:
+            self._tidy_ids(part)
+        sources = [
+            Source(column, part.found[column.name], self._counts(expressions[column.name]))
             for column in present
-        )
-        stage_text(self.reading, raw, texts)
-        expressions, joins = {}, ""
-        for index, column in enumerate(present):
-            text = f"staged.{identifier(column.name)}"
-            meanings = self._meanings(raw, column, found[column.name], text)
-            if meanings is None:
-                expressions[column.name] = text
-                continue
-            lookup = f"lookup_{index}"
-            dtype = _POLARS_TYPES.get(column.kind, pl.String)
-            frame = pl.DataFrame(
-                {"text": list(meanings), "value": list(meanings.values())},
-                schema={"text": pl.String, "value": dtype},
-            )
-            write_frame(connection, f"temp.{lookup}", frame)
-            expressions[column.name] = f"{lookup}.value" + (" = 'yes'" * (column.kind == "flag"))
-            join = f" left join {lookup} on {text} = {lookup}.text"
+            if column.kind != "id"
+        ]
+        meanings = FileMeanings(self.reading.study, part.raw, sources, self.is_exchange)
+        joins, lookups = "", {}
+        for index, source in enumerate(sources):
+            column, lookup = source.column, f"lookup_{index}"
+            meaning = meanings.of(column.name)
+            part.how[column.name], lookups[column.name] = meaning.how, lookup
+            _write_lookup(self.reading, lookup, column, meaning)
+            join = f" left join {lookup} on {expressions[column.name]} = {lookup}.text"
             joins += join
-            kind = {"date": "unreadable_date", "number": "unreadable_number"}
-            connection.execute(
-                f"insert into {PROBLEMS} select '{kind.get(column.kind, 'unknown_code')}', "
-                f"'{self.table}', {literal(raw.location)}, {literal(found[column.name].header)}, "
-                f"staged.rowid + {raw.first_row}, "
-                f"{'staged.patient_id' if 'patient_id' in found else 'null'}, {text}, "
-                f"{column.vital} from staged {join} where {text} is not null and {lookup}.text "
-                "is null"
-            )
+            self._record(part, source, meaning, join, lookup)
+            expressions[column.name] = f"{lookup}.value" + (" = 'yes'" * (column.kind == "flag"))
+        if {"birth_date", "age_at_start"} <= set(lookups):
+            yields = f"{lookups['birth_date']}.is_partial and {expressions['age_at_start']} >= 0"
+            expressions["birth_date"] = f"if({yields}, null, {expressions['birth_date']})"
         self._select(target, expressions, f"from staged {joins} order by staged.rowid")
         connection.execute("drop table temp.staged")
 
-    def _text(self, column: Column, source: RawColumn) -> str:
-        blanks = [*values.BLANKS]
-        if column.kind == "region":
-            blanks.remove("NA")
-        if column.kind != "id":
-            blanks += self.reading.study.missing_values
-        text = clean_text(source, blanks, is_id=column.kind == "id")
-        return (
-            f"regexp_replace({text}, {literal(TIME_OF_DAY)}, '')" if column.kind == "date" else text
+    def _stage(self, part: Part) -> None:
+        texts = ", ".join(
+            f"{cell_text(column, part.found[column.name])} as {identifier(column.name)}"
+            for column in self._present(part)
         )
+        part.raw = stage_text(self.reading, part.raw, texts)
+        if part.raw.layout and not part.raw.is_copy:
+            name, source = min(part.found.items(), key=lambda pair: part.raw.columns.index(pair[1]))
+            asides = (
+                f"from staged where {identifier(name)} = ? or (contains(lower({identifier(name)}), "
+                f"'total') and regexp_matches(lower({identifier(name)}), '{layout.TOTAL}')) limit 1"
+            )
+            if self.reading.connection.execute(asides, [source.header]).fetchall():
+                part.raw = stage_text(self.reading, with_plain_copy(self.reading, part.raw), texts)
 
-    def _meanings(
-        self, raw: RawTable, column: Column, source: RawColumn, text: str
-    ) -> Mapping[str, object] | None:
-        """What each readable text of a column means; None where the text is the value."""
-        stated = self.reading.study.codes.get(column.key)
-        if column.kind == "id" or (
-            column.kind == "text" and not stated and not source.value_labels
-        ):
-            return None
+    def _counts(self, text: str) -> dict[str, int]:
         query = f"select {text}, count(*) from staged where {text} is not null group by all"
-        counts: dict[str, int] = dict(self.reading.connection.execute(query).fetchall())
-        try:
-            if column.kind == "date":
-                return self._dates(column, counts)
-            if column.kind == "number":
-                mark = self.reading.study.decimal_mark if source.type == "VARCHAR" else "."
-                by_points = raw.layout is not None and raw.layout.delimiter == ";"
-                return values.parse_numbers(counts, mark, may_group_by_points=by_points)
-            return self._codes(column, source, list(counts), stated)
-        except LesqlError as error:
-            raise LesqlError(f"{raw.location}, column {source.header}: {error}") from None
+        return dict(self.reading.connection.execute(query).fetchall())
 
-    def _dates(self, column: Column, counts: dict[str, int]) -> Mapping[str, object]:
-        dates = self.reading.study.dates
-        own = dates.columns.get(column.key, DateRules()).model_dump(exclude_none=True)
-        rules = DateRules(**dates.model_dump(exclude={"columns"}) | own)
-        if self.is_exchange:
-            standard = {text: n for text, n in counts.items() if _EXCHANGE_DATE.fullmatch(text)}
-            if rules.order is None and 2 * sum(standard.values()) > sum(counts.values()):
-                counts = standard  # The standard fixes the form, so the few others are errors.
-            rules = rules.model_copy(update={"numeric_origin": rules.numeric_origin or "sas"})
-        parsed = {text: day for text, day in parse_dates(counts, rules).items() if day}
-        unknown = "1911-11-11" if self.is_exchange else None
-        return {text: None if str(day) == unknown else day for text, day in parsed.items()}
+    def _tidy_ids(self, part: Part) -> None:
+        connection, source = self.reading.connection, part.found["patient_id"]
+        labels = {code: clean(label) for code, label in source.value_labels.items()}
+        # Stata's `encode` numbers the IDs anew in each file, and keeps the real ones as labels.
+        if (
+            labels
+            and len(set(labels.values())) == len(labels)
+            and set(self._counts("patient_id")) <= set(labels)
+        ):
+            frame = pl.DataFrame({"code": list(labels), "label": list(labels.values())})
+            write_frame(connection, "temp.id_labels", frame)
+            connection.execute(
+                "update staged set patient_id = label from id_labels where patient_id = code; "
+                "drop table temp.id_labels"
+            )
+            part.how["patient_id"] = ["value labels"]
+        rounded = connection.execute(
+            f"select rowid + {part.raw.first_row} from staged where contains(patient_id, '+') and "
+            f"regexp_full_match(upper(patient_id), '{ROUNDED_ID}') order by 1"
+        ).fetchall()
+        if rounded:
+            raise LesqlError(
+                f"{part.raw.location}, column {source.header}: in rows "
+                f"{listing(row for (row,) in rounded)} a spreadsheet has rounded the ID to "
+                "scientific notation, and digits are lost. Export the table again with its IDs as "
+                "text."
+            )
 
-    def _codes(
-        self,
-        column: Column,
-        source: RawColumn,
-        texts: list[str],
-        stated: dict[str, list[str]] | None,
-    ) -> Mapping[str, object]:
-        named = {
-            values.code_key(code): name for name, codes in (stated or {}).items() for code in codes
-        }
-        labels = (
-            {} if stated or (self.is_exchange and column.kind != "text") else source.value_labels
-        )
-        shown = {text: named.get(values.code_key(text)) or labels.get(text, text) for text in texts}
-        if column.kind in ("text", "region"):
-            others = set(texts) - {"NA"}
-            is_north_america = self.is_exchange or (bool(others) and others <= _EXCHANGE_REGIONS)
-            return shown if is_north_america else shown | {"NA": None}
-        codes = column.codes or {"sex": values.SEX, "flag": values.FLAG}[column.kind]
-        if stated:  # The study's numbers replace ours, lest a code it left out be guessed.
-            codes = {code: meaning for code, meaning in codes.items() if not code.isdigit()}
-        elif column.kind == "sex" and not self.is_exchange:
-            values.require_clear_sex(shown.values())
-        meanings = values.parse_codes(shown.values(), codes)
-        return {text: meanings[label] for text, label in shown.items() if label in meanings}
+    def _record(self, part: Part, source: Source, meaning: Meaning, join: str, lookup: str) -> None:
+        column, raw, header = source.column, part.raw, source.raw.header
+        text = f"staged.{identifier(column.name)}"
+        # A table without IDs has its rows' places for them.
+        own_number = "staged.rowid + 1" if self.table == "patients" else "null"
+
+        def insert(check: str, value: str, invalidates: bool, condition: str) -> None:
+            self.reading.connection.execute(
+                f"insert into {PROBLEMS} select '{check}', {literal(self.table)}, "
+                f"{literal(raw.location)}, {literal(header)}, staged.rowid + {raw.first_row}, "
+                f"{'staged.patient_id' if 'patient_id' in part.found else own_number}, {value}, "
+                f"{invalidates} from staged {join} where {condition}"
+            )
+
+        if unreadable := [text for text in source.counts if text not in meaning.values]:
+            shown = f"trim({text}, ' ' || {literal(NUMBER_MARK)})"
+            if labels := {
+                t: source.raw.value_labels[t]
+                for t in unreadable[:50]
+                if t in source.raw.value_labels
+            }:
+                cases = " ".join(
+                    f"when {literal(t)} then {literal(f'{t} ({n})')}" for t, n in labels.items()
+                )
+                shown = f"case {text} {cases} else {shown} end"
+            check = _UNREADABLE.get(column.kind, "unknown_code")
+            insert(check, shown, column.vital, f"{text} is not null and {lookup}.text is null")
+        if meaning.partial:
+            insert("partial_date", "null", False, f"{lookup}.is_partial")
+        if meaning.doubt:
+            note_file(self.reading.connection, meaning.doubt, self.table, raw.location, header)
+
+
+def _file_row(raw: RawTable, index: int) -> int:
+    return raw.file_row(index) if raw.file_row else raw.first_row + index
+
+
+def _write_lookup(reading: Reading, name: str, column: Column, meaning: Meaning) -> None:
+    frame = pl.DataFrame(
+        {"text": list(meaning.values), "value": list(meaning.values.values())},
+        schema={"text": pl.String, "value": _POLARS_TYPES.get(column.kind, pl.String)},
+    )
+    is_partial = pl.col("text").is_in(list(meaning.partial))
+    write_frame(reading.connection, f"temp.{name}", frame.with_columns(is_partial=is_partial))
 
 
 def add_columns(reading: Reading, table: str, columns: Iterable[Column]) -> None:
     """Add those that the table lacks, as nulls."""
-    for column in columns:
+    present = reading.connection.sql(f"from {table}").columns
+    for column in (column for column in columns if column.name not in present):
         reading.connection.execute(
-            f"alter table {table} add column if not exists {identifier(column.name)} "
-            f"{column.sql_type}"
+            f"alter table {table} add column {identifier(column.name)} {column.sql_type}"
         )
 
 
-def stage_text(reading: Reading, raw: RawTable, texts: str) -> None:
+def stage_text(reading: Reading, raw: RawTable, texts: str) -> RawTable:
     """Fill `temp.staged`. DuckDB's own errors quote the row, so ours replace them."""
-    query = f"create or replace temp table staged as select {texts} from "
     try:
-        reading.connection.execute(query + raw.sql)
-    except (duckdb.InvalidInputException, duckdb.ConversionException):
-        if raw.layout is None:
+        reading.connection.execute(
+            f"create or replace temp table staged as select {texts} from {raw.sql}"
+        )
+    except _UNREADABLE_FILE:
+        if raw.layout is None or raw.is_copy:
             raise LesqlError(f"{raw.location} is damaged. Export it again.") from None
-        reading.connection.execute(query + with_plain_copy(reading, raw).sql)
+        return stage_text(reading, with_plain_copy(reading, raw), texts)
+    return raw
+
+
+def distinct_cells(reading: Reading, raw: RawTable, source: RawColumn) -> set[str]:
+    """A column's texts that are not blank, for a look at it before it is loaded."""
+    stage_text(reading, raw, f"distinct {as_text(source)} as text")
+    rows = reading.connection.execute("select text from staged where text is not null").fetchall()
+    blanks = {*values.BLANKS, *reading.study.missing_values}
+    return {clean(text) for (text,) in rows} - blanks
 
 
 def infer_kind(reading: Reading, raw: RawTable, column: Column, source: RawColumn) -> Column:
-    """The column as numbers or dates if all its values are, for `include.where` to compare."""
-    stage_text(reading, raw, f"distinct {clean_text(source, values.BLANKS)} as text")
-    rows = reading.connection.execute("select text from staged where text is not null").fetchall()
-    texts = {text for (text,) in rows} - set(reading.study.missing_values)
+    """The column as numbers or dates if all its values are, for `where` to compare."""
+    texts = distinct_cells(reading, raw, source)
     if not texts or source.value_labels or column.key in reading.study.codes:
         return column
-    if all(re.fullmatch(r"-?(0|[1-9]\d*)([.,]\d+)?(e-?\d+)?", text) for text in texts):
-        return replace(column, kind="number")
-    if all(re.match(r"\d{1,4}([-/.]\w{1,3}[-/.]|[a-zA-Z]{3})\d{2,4}\b", text) for text in texts):
-        return replace(column, kind="date")
+    for kind, pattern in (
+        ("number", r"-?(0|[1-9]\d*)([.,]\d+)*(e[-+]?\d+)?%?"),
+        ("date", r"\d{1,4}([-/.]\w{1,4}\.?[-/.]|[a-zA-Z]{3})\d{2,4}\b.*"),
+    ):
+        if all(re.fullmatch(f"{pattern}|{values.ERROR}", text) for text in texts):
+            return replace(column, kind=kind)  # type: ignore[arg-type]
     return column

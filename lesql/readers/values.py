@@ -1,12 +1,23 @@
-"""Parses a column's numbers and codes. A text that is left out of a result is unreadable."""
+"""The texts that mean blank, and the codes that are known without the study's help."""
 
 import re
-from collections.abc import Collection, Mapping
+import unicodedata
+from collections import Counter
+from collections.abc import Mapping
 
 from lesql.errors import LesqlError
+from lesql.readers.evidence import is_slip
 
-BLANKS = ("", ".", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A")
-_UNKNOWN = ("u", "unk", "unknown", "missing", "9", "99")
+BLANKS = (
+    "", ".", "NA", "N/A", "n/a", "NULL", "null", "NaN", "nan", "#N/A", "#NULL!", "<NA>", "NaT",
+    "\\N",
+)  # fmt: skip
+# Blank where a date or number belongs, though any could be a level: None, a mask, a date of zeros.
+NO_VALUE = re.compile(
+    r"none|null|n\.?/?a\.?|[-\u2013\u2014/. ]+|0+([-/.]0+){2}|0{8}", re.IGNORECASE
+)
+ERROR = r"#(VALUE!|REF!|DIV/0!|NAME\?|NUM!|SPILL!|CALC!|VALEUR!|VALOR!|¡VALOR!|¡REF!|##+)"
+_UNKNOWN = ("u", "unk", "unknown", "missing", "9", "99", "inconnu", "desconocido", "desconhecido")
 
 
 def _spellings(**meanings: str) -> dict[str, str | None]:
@@ -14,77 +25,76 @@ def _spellings(**meanings: str) -> dict[str, str | None]:
 
 
 SEX = _spellings(
-    male="male males m man men masculin homme 1",
-    female="female females f woman women féminin feminin femme 2",
+    male="male males m man men masculin homme hommes h masculino masc hombre hombres homem homens "
+    "varon 1",
+    female="female females f woman women feminin femme femmes feminino femenino fem mujer mujeres "
+    "mulher mulheres 2",
 )
 FLAG = _spellings(
-    yes="yes y true t 1 oui ja sim si sí", no="no n false f 0 non nein não nao"
+    yes="yes y true t 1 oui ja sim si vrai verdadero verdadeiro",
+    no="no n false f 0 non nein nao faux falso",
 ) | dict.fromkeys(_UNKNOWN)
 STATUS = _spellings(
-    dead="dead died death deceased",
-    transferred="transferred transfer transferred_out transfer_out tfo",
-    alive="alive active in_care censored",
-    lost="lost ltfu lost_to_follow_up",
+    dead="dead died death deceased deces decede decedee mort morte morto muerto muerta fallecido "
+    "fallecida falecido falecida obito",
+    transferred="transferred transfer transferred_out transfer_out tfo transfere transferee "
+    "transferido transferida trasladado trasladada",
+    alive="alive active in_care censored vivant vivante vivo viva actif activo ativo",
+    lost="lost ltfu lost_to_follow_up lost_to_followup perdu_de_vue perdue_de_vue perdido perdida",
 )
 ASCERTAINMENT = _spellings(registry="registry", active="active", passive="passive")
 CLINICAL_ONLY = _spellings(
     above_threshold="above_threshold", above_threshold_with_aids="above_threshold_with_aids"
 )
-_NUMBER = re.compile(r"(<=?|>=?|≤|≥)?([-+]?(?:\d[\d.,]*|[.,]\d+))(e[-+]?\d{1,2})?")
-_UNDETECTABLE = ("undetectable", "undetected", "ldl", "<ldl", "tnd", "notdetected", "bdl")
+# Where men are written so, M can be mujer or mulher.
+_NOT_M_FOR_MEN = ("h", "v", "hombre", "hombres", "homem", "homens", "varon")
+
+
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
 def code_key(text: str) -> str:
-    """A code without its case, spacing or a spreadsheet's trailing `.0`."""
-    return re.sub(r"[\s-]+", "_", re.sub(r"^(-?\d+)[.,]0+$", r"\1", text.casefold()))
+    """A code without its case, accents, spacing or a spreadsheet's trailing `.0`."""
+    plain = without_accents(text).casefold().strip()
+    if number := re.fullmatch(r"(-?\d+)(?:[.,](\d*?)0*)?", plain):
+        return f"{number[1]}.{number[2]}" if number[2] else number[1]
+    return re.sub(r"[\s-]+", "_", plain)
 
 
-def parse_codes(texts: Collection[str], codes: Mapping[str, str | None]) -> dict[str, str | None]:
-    return {text: codes[code_key(text)] for text in texts if code_key(text) in codes}
+def beside_stated(
+    defaults: Mapping[str, str | None], stated: Mapping[str, str]
+) -> dict[str, str | None]:
+    """The default codes that the study's own leave in no doubt, and the study's own."""
+    meant = {code: defaults.get(code_key(name), name) for code, name in stated.items()}
+    has_own_letters = any(
+        len(c) == 1 and defaults.get(c, m) != m for c, m in meant.items() if c.isalpha()
+    )
+    kept = {
+        code: meaning
+        for code, meaning in defaults.items()
+        if not stated or not (code.isdigit() or (has_own_letters and len(code) == 1))
+    }
+    return kept | meant
 
 
-def require_clear_sex(texts: Collection[str]) -> None:
-    keys = {code_key(text) for text in texts}
-    if "2" not in keys and keys & {"0", "1"} and not keys & (set(SEX) - {"1"}):
+def require_clear_sex(counts: Counter[str], stated: Mapping[str, str]) -> None:
+    """`counts` has the rows of each code's key."""
+    other_men = sum(counts[code] for code in _NOT_M_FOR_MEN)
+    is_stray = (
+        counts["f"] and is_slip(other_men, counts["m"]) and not stated.keys() & _NOT_M_FOR_MEN
+    )
+    if counts["m"] and other_men and "m" not in stated and not is_stray:
+        raise LesqlError(
+            "where men are H or hombre, M could be male or female (mujer, mulher). Say which in "
+            "the study, as in `codes: {sex: {male: H, female: M}}`."
+        )
+    words = sum(counts[code] for code in SEX if not code.isdigit())
+    is_binary = counts["0"] > counts["2"] or (counts["1"] and not counts["2"])
+    if not stated and is_binary and not is_slip(counts["0"] + counts["1"], words):
         raise LesqlError(
             "sex coded 0 or 1 could be either way round. Say which in the study, as in "
             "`codes: {sex: {male: 1, female: 0}}`."
         )
-
-
-def parse_numbers(
-    texts: Collection[str], decimal_mark: str | None, *, may_group_by_points: bool = False
-) -> dict[str, float]:
-    """Numbers as people write them. `<50` is 49, and a word for undetectable is 0."""
-    compact = {
-        text: re.sub(r"[\s'\u2019]", "", text.casefold()).replace("\u2212", "-") for text in texts
-    }
-    matches = {text: match for text in texts if (match := _NUMBER.fullmatch(compact[text]))}
-    mark = decimal_mark or _decide_mark([m[2] for m in matches.values()], may_group_by_points)
-    numbers = {text: 0.0 for text in texts if compact[text] in _UNDETECTABLE}
-    for text, match in matches.items():
-        bound, digits, exponent = match.groups("")
-        if _is_valid(digits, mark):
-            plain = digits.replace("," if mark == "." else ".", "").replace(mark, ".")
-            number = float(plain + exponent)
-            numbers[text] = max(number - 1, number / 2) if bound == "<" else number
-    return numbers
-
-
-def _is_valid(digits: str, mark: str) -> bool:
-    point, group = (r"\.", ",") if mark == "." else (",", r"\.")
-    return bool(re.fullmatch(rf"[-+]?(\d*|[1-9]\d{{0,2}}({group}\d{{3}})+)({point}\d*)?", digits))
-
-
-def _decide_mark(numbers: list[str], may_group_by_points: bool) -> str:
-    marked = [digits for digits in numbers if "," in digits or "." in digits]
-    validity = [(_is_valid(digits, "."), _is_valid(digits, ",")) for digits in marked]
-    points, commas = validity.count((True, False)), validity.count((False, True))
-    if points != commas:
-        return "." if points > commas else ","
-    if any("," in digits for digits in marked) or (marked and may_group_by_points):
-        raise LesqlError(
-            "in numbers such as 1,234 or 1.234 the mark could be a decimal one or part the "
-            "thousands. Set decimal_mark in the study to '.' or ','."
-        )
-    return "."

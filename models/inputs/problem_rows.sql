@@ -6,24 +6,23 @@ input_columns as (
     select * from {{ setting('input_columns') }}
 ),
 
-patient_problems as (
-    select
-        *,
-        -- In the exchange layout these come from a file of their own.
-        outcome_row is not null
-        and column_name in ('death_date', 'transfer_date', 'last_visit_date') as is_outcome
-    from {{ ref('lesql', 'patient_problems') }}
+value_origins as (
+    select * from {{ extract('value_origins') }}
 ),
 
 checked as (
     select
-        check_name,
-        case when is_outcome then 'tblltfu' else 'patients' end as table_name,
-        column_name,
-        case when is_outcome then cast(outcome_row as bigint) else patient_row end as table_row,
-        patient_id,
-        invalidates
-    from patient_problems
+        problems.check_name,
+        coalesce(value_origins.table_name, 'patients') as table_name,
+        coalesce(value_origins.source_column, problems.column_name) as column_name,
+        coalesce(value_origins.table_row, problems.patient_row) as table_row,
+        problems.patient_id,
+        problems.invalidates
+    from {{ ref('lesql', 'patient_problems') }} as problems
+    left join value_origins
+        on
+            problems.patient_row = value_origins.patient_row
+            and problems.column_name = value_origins.column_name
     {% for name in ['repeated_keys', 'repeated_events', 'orphans', 'faulty_events'] %}
         union all
         select
@@ -41,7 +40,9 @@ files as (
     select distinct
         table_name,
         file,
-        first_row
+        first_row,
+        from_row,
+        to_row
     from input_columns
 ),
 
@@ -51,15 +52,19 @@ in_files as (
         checked.table_name,
         coalesce(files.file, checked.table_name) as file,
         coalesce(input_columns.header, checked.column_name) as column_name,
-        checked.table_row + files.first_row as row_number,
+        checked.table_row - files.from_row + files.first_row as row_number,
         checked.patient_id,
         null as value,
         checked.invalidates
     from checked
-    left join files on checked.table_name = files.table_name
+    left join files
+        on
+            checked.table_name = files.table_name
+            and checked.table_row between files.from_row and files.to_row
     left join input_columns
         on
             checked.table_name = input_columns.table_name
+            and files.file = input_columns.file
             and checked.column_name = input_columns.column_name
 )
 

@@ -12,6 +12,7 @@ sources:
       - {name: extract_cd4_thresholds, description: One row for each country and guideline.}
       - {name: extract_tracing, description: One row for each patient traced after loss.}
       - {name: reading_problems, description: One row for each value that could not be read.}
+      - {name: value_origins, description: Where a value is from if not the patient's own row.}
 
   - name: lesql_settings
     description: The resolved study as tables. The study model writes them.
@@ -26,5 +27,5 @@ sources:
       - {name: reference_strata, description: The columns that make up a reference group.}
       - {name: given_rates, description: "A rates table, where it stands in for patients."}
       - {name: published_fits, description: Each fit of published coefficients.}
-      - {name: input_columns, description: The header of each column that was read.}
+      - {name: input_columns, description: The header and rows of each column of each file.}
       - {name: checks, description: The advice for each kind of data problem.}

@@ -13,7 +13,10 @@ counted as (
         file,
         column_name,
         count(*) as problems,
-        array_to_string(min(row_number, 5), ', ') as first_rows
+        array_to_string(min(row_number, 5), ', ') as first_rows,
+        list(distinct left(value, 40)) filter (
+            where check_name = 'unknown_code' and value is distinct from patient_id
+        ) as codes
     from problems
     group by check_name, table_name, file, column_name
 )
@@ -25,7 +28,11 @@ select
     counted.column_name,
     counted.problems,
     counted.first_rows,
-    checks.advice
+    checks.advice,
+    -- A column with many unknown values holds something else than codes, such as names.
+    case
+        when len(counted.codes) <= 8 then array_to_string(list_sort(counted.codes), ', ')
+    end as codes
 from counted
 left join checks on counted.check_name = checks.check_name
 order by checks.priority, counted.file, counted.column_name

@@ -22,3 +22,5 @@ models:
         description: The first five row numbers.
       - name: advice
         description: What is done with such rows, and how to mend them.
+      - name: codes
+        description: The unknown codes, where the column has no more than eight.

@@ -1,0 +1,64 @@
+"""Reads ages that are written as bands, such as 20-24, 85+ or <1 year."""
+
+import re
+from collections.abc import Iterable
+from itertools import pairwise
+
+from lesql.readers.values import code_key
+
+OLDEST = 130
+_OPEN = 999
+_UNIT = r"(?:\s*(?:years?|yrs?|y|ans?|anos?|años?)\.?)?(?: old)?"
+_AGE = r"(\d{1,3})(?:[.,]0+)?"
+_TOTAL = re.compile(
+    r"(grand_|sub_?)?total(_.*)?|.*_total|all(_.*)?|overall|both(_sexes)?|ensemble|tod[oa]s"
+)
+
+
+def is_total_level(text: str) -> bool:
+    return bool(_TOTAL.fullmatch(code_key(text)))
+
+
+def age_band(text: str | None) -> tuple[int, int | None] | None:
+    """The first age and, where the text gives it, the last. None if the text is no age."""
+    text = re.sub(r"^(aged?|ages)\s*|^'", "", (text or "").casefold())
+    if match := re.fullmatch(rf"(?:<|under |less than )\s*{_AGE}{_UNIT}", text):
+        return 0, int(match[1]) - 1
+    if match := re.fullmatch(rf"(?:<=|≤)\s*{_AGE}{_UNIT}", text):
+        return 0, int(match[1])
+    if match := re.fullmatch(
+        rf"\[{_AGE},\s*(\d+|inf)[)\]]|{_AGE}\s*(?:-|to)\s*<\s*(\d+){_UNIT}", text
+    ):
+        first, end = filter(None, match.groups())
+        return int(first), _OPEN if end == "inf" else int(end) - 1
+    if match := re.fullmatch(rf"{_AGE}\s*(?:[-_\u2013\u2014]|to|a|à)\s*{_AGE}{_UNIT}", text):
+        return (int(match[1]), int(match[2])) if int(match[1]) <= int(match[2]) else None
+    above = r"\+|-|plus|(?:and|or|&|et|y|ou|e) (?:over|above|older|more|up|plus|m[aá]s|mais)"
+    if match := re.fullmatch(
+        rf"(?:>=?|≥)\s*{_AGE}{_UNIT}|{_AGE}{_UNIT}\s*(?:{above}){_UNIT}", text
+    ):
+        return int(match[1] or match[2]), _OPEN
+    match = re.fullmatch(_AGE + _UNIT, text)
+    return (int(match[1]), None) if match else None
+
+
+def lower_edge(text: str | None) -> int | None:
+    band = age_band(text)
+    return band[0] if band and band[0] <= OLDEST else None
+
+
+def overlapping(texts: Iterable[str]) -> tuple[str, str] | None:
+    """Two bands that share ages. In 15-20, 20-25 the shared edge belongs to the later."""
+    bands = {band: text for text in sorted(set(texts)) if (band := age_band(text))}
+    ordered = sorted(bands, key=lambda band: (band[0], band[1] or 0))
+    for one, other in pairwise(ordered):
+        if one[1] is not None and (one[1] > other[0] or one[0] == other[0]):
+            return bands[one], bands[other]
+    return None
+
+
+def first_gap(texts: Iterable[str]) -> int | None:
+    """The first age that lies between two bands and in neither."""
+    bands = sorted({band for text in texts if (band := age_band(text))}, key=lambda band: band[0])
+    gaps = (one[1] + 1 for one, other in pairwise(bands) if one[1] and one[1] + 1 < other[0])
+    return next(gaps, None)
