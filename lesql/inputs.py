@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -25,6 +24,7 @@ from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded
 from lesql.requirements import refuse_unusable_columns, unmet_needs
 from lesql.results.published import published_fits
+from lesql.runner.scratch import scratch_folder
 from lesql.sql import write_frame
 from lesql.study.expressions import Columns, study_sql
 from lesql.study.load import load_study
@@ -38,8 +38,8 @@ def load_inputs(
     """Write the extract and settings tables, and return the one row of the `study` model."""
     run = runs.start_run(connection, study_path, run_id)
     study = load_study(study_path)
-    with tempfile.TemporaryDirectory(prefix=".lesql-", dir=_spill_disk(connection)) as scratch:
-        described = _load(Reading(study, connection, Path(scratch).resolve()), study_path.parent)
+    with scratch_folder(_spill_disk(connection)) as scratch:
+        described = _load(Reading(study, connection, scratch), study_path.parent)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
     return pl.DataFrame(run | texts | {"settings": study.model_dump_json(by_alias=True)})
 

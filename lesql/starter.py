@@ -1,7 +1,6 @@
 """Writes the study file that `lesql init` starts a user with."""
 
 import re
-import tempfile
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +9,7 @@ import yaml
 
 from lesql.errors import LesqlError
 from lesql.project import SEEDS
+from lesql.runner.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from lesql.readers.drafts import Draft
@@ -47,11 +47,11 @@ def _draft(folder: Path) -> "Draft":
 
     # Copies of patient data stay beside it, not in a shared temporary folder.
     with (
-        tempfile.TemporaryDirectory(prefix=".lesql-", dir=folder) as scratch,
-        duckdb.connect(config={"temp_directory": scratch}) as connection,
+        scratch_folder(folder) as scratch,
+        duckdb.connect(config={"temp_directory": str(scratch)}) as connection,
     ):
         study = Study(analyses={"main": Analysis()})
-        return draft_reading(Reading(study, connection, Path(scratch).resolve()), folder)
+        return draft_reading(Reading(study, connection, scratch), folder)
 
 
 def _drafted(template: str, extract: str, draft: "Draft") -> str:

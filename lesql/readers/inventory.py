@@ -51,7 +51,7 @@ def list_files(reading: Reading, extract: Path, others: Collection[Path]) -> lis
     return [
         entry
         for path in _walk(extract, _DEEPEST)
-        if path.resolve() not in used and reading.scratch not in path.resolve().parents
+        if path.resolve() not in used
         for entry in _with_members(
             reading, Location(path, shown=path.relative_to(extract).as_posix())
         )

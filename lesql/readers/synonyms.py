@@ -30,7 +30,7 @@ SYNONYMS = {
             "birth|born|naissance|nacimiento|nascimento",
             "dob|dobth|birth|born|birth_?year|year_of_birth|yob",
         ),
-        "age_at_start": r"age|edad|idade|age_(at_)?(art|entry|baseline|init|initiation|start|years)",
+        "age_at_start": r"age|edad|idade|age_(at_)?(art|entry|baseline|init(iation)?|start|years)",
         "start_date": _date_of(f"{_START}|{_ART}", f"{_START}|doe"),
         "programme": "program|site|clinic|facility|cohort|centre|center",
         "enrolment_date": _date_of("enroll?(ment|ed)?|registration"),
