@@ -61,7 +61,8 @@ def is_untidy(column: Column, source: RawColumn) -> str:
         )
     if column.kind != "id":
         return "false"
-    tests = [f"contains({name}, '+')", f"ends_with({name}, '.0')", _is_odd_text(name)]
+    tests = [f"contains({name}, '{part}')" for part in ("+", "otal", "OTAL")]
+    tests += [f"ends_with({name}, '.0')", _is_odd_text(name)]
     return f"bool_or({' or '.join(tests)})"
 
 

@@ -10,6 +10,7 @@ from lesql.readers.values import BLANKS, SEX, code_key
 
 # How many rows at each end of a table are searched.
 SEARCH_ROWS = 50
+_MANY_ROWS = 5
 TOTAL = r"(grand |sub-? ?)?(totals?|totale?s|totaux|sum|somme|soma|suma)"
 _SUMMARY = re.compile(
     rf"(\w+ )*{TOTAL}\b.*|(mean|average|median|count|moyenne|m[eé]dia|n ?=.*):?", re.IGNORECASE
@@ -103,7 +104,7 @@ def describes_columns(rows: Sequence[Row]) -> bool:
     if len(rows) < 2 or _has_values(rows[0]):
         return False
     first = [cell.strip() for cell in rows[0]]
-    if any(code_key(cell) in SEX for cell in first):
+    if _has_sex(first):
         return False
     above_values = sum(
         cell not in BLANKS and _is_value(below.strip())
@@ -116,18 +117,30 @@ def footer_start(rows: Sequence[Row], header: Row) -> int:
     """The index among a table's last rows at which its notes start, or else their number."""
     width = len(_filled(header))
     usual = min(width, sorted(len(_filled(row)) for row in rows)[3 * len(rows) // 4] if rows else 0)
-    has_dates = any(_DATE.fullmatch(cell) for row in rows for cell in _filled(row))
+    is_dated = sum(any(map(_DATE.fullmatch, _filled(row))) for row in rows) >= _MANY_ROWS
     start = len(rows)
     for index in reversed(range(len(rows))):
         filled = _filled(rows[index])
-        is_note = 0 < len(filled) < min(3, width) and bool(re.search(r"[\s:*]", filled[0]))
-        if is_note and len(filled) == 2:  # A label and its text, unlike a level with a space.
-            is_note = filled[0].endswith(":")
-        if is_note or is_total(rows[index], header):
+        is_apart = index > 0 and not _filled(rows[index - 1])
+        if _is_note(filled, width, is_dated or is_apart) or is_total(rows[index], header):
             start = index
         elif not filled:
             # Lesser rows that are set apart, such as a small table of counts.
-            start = index if has_dates or start == index + 1 else start
-        elif 2 * len(filled) > usual or any(map(_DATE.fullmatch, filled)):
+            start = index if is_dated or start == index + 1 else start
+        elif 2 * len(filled) > usual or any(map(_DATE.fullmatch, filled)) or _has_sex(filled[1:]):
             break
     return start
+
+
+def _is_note(filled: list[str], width: int, is_out_of_place: bool) -> bool:
+    """A few words alone can also be a programme's name, in a table that has little else."""
+    if not 0 < len(filled) < min(3, width):
+        return False
+    if len(filled) == 2:
+        return filled[0].endswith(":")
+    spaces = filled[0].count(" ")
+    return bool(re.search(r":|^[*(#]", filled[0])) or spaces >= (1 if is_out_of_place else 4)
+
+
+def _has_sex(cells: Row) -> bool:
+    return any(cell.isalpha() and code_key(cell) in SEX for cell in cells)

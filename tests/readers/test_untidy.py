@@ -4,7 +4,7 @@ import unicodedata
 
 import pytest
 from polars.testing import assert_frame_equal
-from support import extract_table, read_inputs
+from support import extract_table, read_inputs, reading_problems
 
 from lesql.errors import LesqlError
 
@@ -70,12 +70,6 @@ def patients(folder, content, name="patients.csv", **study):
     return read_inputs(folder, extract=name, **study)
 
 
-def problems(connection):
-    return connection.sql(
-        "select check_name, column_name, row_number from patient_data.reading_problems order by all"
-    ).fetchall()
-
-
 @pytest.fixture(scope="module")
 def clean(tmp_path_factory):
     return extract_table(patients(tmp_path_factory.mktemp("clean"), CLEAN), "patients")
@@ -91,7 +85,7 @@ def test_the_clean_file(clean):
 def test_an_untidy_file_reads_as_the_clean_one(tmp_path, clean, variant):
     connection = patients(tmp_path, VARIANTS[variant])
     assert_frame_equal(extract_table(connection, "patients"), clean)
-    assert [found for found in problems(connection) if found[0] != "encoding_guessed"] == []
+    assert [found for found in reading_problems(connection) if found[0] != "encoding_guessed"] == []
 
 
 def test_gzip_and_a_path_with_pattern_characters(tmp_path, clean):
@@ -149,7 +143,7 @@ def test_unreadable_values_are_recorded_under_their_spreadsheet_rows(tmp_path):
     content = "Title\n" + CLEAN.replace("2007-02-13", "2007-02-31").replace(
         "7,female", "7,X"
     ).replace(",200,", ",high,")
-    assert problems(patients(tmp_path, content)) == [
+    assert reading_problems(patients(tmp_path, content)) == [
         ("unknown_code", "sex", 4),
         ("unreadable_date", "death_date", 3),
         ("unreadable_number", "baseline_cd4", 4),
@@ -174,7 +168,7 @@ def test_a_status_with_one_exit_date(tmp_path):
         [None, 2, None],
         [None, None, 3],
     ]
-    assert problems(connection) == [("outcome_without_date", "outcome", 5)]
+    assert reading_problems(connection) == [("outcome_without_date", "outcome", 5)]
 
 
 @pytest.mark.parametrize(
@@ -196,7 +190,7 @@ def test_a_broken_file_is_refused_without_quoting_a_patient(tmp_path, content, m
 
 
 def test_a_column_that_is_nearly_ours_is_reported(tmp_path):
-    assert problems(patients(tmp_path, CLEAN.replace("death_date", "deathdate"))) == [
+    assert reading_problems(patients(tmp_path, CLEAN.replace("death_date", "deathdate"))) == [
         ("similar_column", "deathdate", None)
     ]
 

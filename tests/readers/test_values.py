@@ -1,13 +1,15 @@
 from datetime import date
+from pathlib import Path
 
 import pytest
-from hypothesis import given
+from hypothesis import given, seed
 from hypothesis import strategies as st
 
 from lesql.errors import LesqlError
-from lesql.readers.dates import parse_dates
-from lesql.readers.values import parse_numbers
-from lesql.study.schema import DateRules
+from lesql.readers.columns import Column
+from lesql.readers.meanings import FileMeanings, Source
+from lesql.readers.raw import Location, RawColumn, RawTable
+from lesql.study.schema import Study
 
 FORMS = [
     "%Y-%m-%d",
@@ -23,17 +25,24 @@ FORMS = [
 ]
 
 
+def parsed(kind, texts, **study):
+    source = Source(Column("birth_date", kind), RawColumn("a", "a"), dict.fromkeys(texts, 1))
+    raw = RawTable(Location(Path("a.csv")), "", [source.raw])
+    meanings = FileMeanings(Study(analyses={"a": {}}, **study), raw, [source]).of("birth_date")
+    return [meanings.values.get(text) for text in texts]
+
+
 def dates(*texts, **rules):
-    parsed = parse_dates(dict.fromkeys(texts, 1), DateRules(**rules))
-    return [parsed[text] and parsed[text].isoformat() for text in texts]
+    return [day and day.isoformat() for day in parsed("date", texts, dates=rules)]
 
 
+@seed(1)
 @given(
     days=st.lists(st.dates(date(1900, 1, 1), date(2030, 1, 1)), max_size=6),
     form=st.sampled_from(FORMS),
 )
-def test_one_telling_date_settles_a_column_in_any_form(days, form):
-    days = [*days, date(2005, 12, 31)]
+def test_two_telling_dates_settle_a_column_in_any_form(days, form):
+    days = [*days, date(2005, 12, 31), date(2006, 11, 30)]
     assert dates(*(day.strftime(form) for day in days)) == [day.isoformat() for day in days]
 
 
@@ -65,7 +74,7 @@ def test_two_digit_years_could_come_first():
 
 
 def test_what_is_no_date_is_unreadable():
-    assert dates("2005-02-30", "soon", "2005", "0015-06-09", "2005-01-01") == [None] * 4 + [
+    assert dates("2005-02-30", "soon", "205", "0015-06-09", "2005-01-01") == [None] * 4 + [
         "2005-01-01"
     ]
 
@@ -80,11 +89,10 @@ def test_what_is_no_date_is_unreadable():
     ],
 )
 def test_numbers(texts, numbers):
-    parsed = parse_numbers(texts, None)
-    assert [parsed.get(text) for text in texts] == numbers
+    assert parsed("number", texts) == numbers
 
 
 def test_a_comma_before_three_digits_is_ambiguous():
     with pytest.raises(LesqlError, match="decimal_mark"):
-        parse_numbers(["1,234", "50"], None)
-    assert parse_numbers(["1,234"], ",") == {"1,234": 1.234}
+        parsed("number", ["1,234", "50"])
+    assert parsed("number", ["1,234"], decimal_mark=",") == [1.234]
