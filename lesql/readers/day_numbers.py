@@ -1,9 +1,10 @@
 """Decides what the plain numbers in a date column count, and checks that the result can be so."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
+from statistics import median
 
 from lesql.errors import LesqlError
 from lesql.labels import DAYS_IN_YEAR
@@ -21,6 +22,8 @@ _ORIGINS = {
 }
 _UNITS = {"days": 1, "seconds": 86_400, "milliseconds": 86_400_000}
 _EARLIEST_CARE = date(1970, 1, 1)
+# As a day number of Excel's, any year falls before this.
+_AFTER_EXCEL_YEARS = date(1906, 1, 1)
 _NAME_ORIGIN = "set dates.numeric_origin in the study to excel, stata, sas, r or a date"
 
 
@@ -38,52 +41,76 @@ def parse_day_numbers(
 ) -> ParsedDates:
     """`written` has the other dates of the column, which has `rows` values in all."""
     numbers = {text: float(text.replace(",", ".")) for text in counts}
-    total = sum(counts.values())
-
-    def nearly_all(test: Callable[[float], bool]) -> bool:
-        odd = sum(counts[text] for text, number in numbers.items() if not test(number))
-        return odd <= 0.1 * total or is_slip(odd, total - odd)
-
     if not numbers:
         return ParsedDates()
-    if not isinstance(origin.stated, date):
-        if nearly_all(_is_year):
-            return _years(numbers)
-        if nearly_all(_is_year_and_month):
-            return _months(numbers)
+    is_trusted = isinstance(origin.stated, date)
+    for test, parse in () if is_trusted else ((_is_year, _years), (_is_year_and_month, _months)):
+        odd, others = _split(counts, [text for text in numbers if not test(numbers[text])])
+        if 9 * odd <= others or is_slip(odd, others):
+            return parse(numbers)
     source = origin.stated or origin.implied
-    are_few = 2 * total <= rows
+    # One number in many rows, beside written dates, is a code for a blank.
+    are_strays = 2 * sum(counts.values()) <= rows or (len(numbers) <= 2 and bool(written.days))
     if source is None:
-        if are_few:
+        if are_strays:
             return ParsedDates()
         raise LesqlError(f"its dates are plain numbers. If they count days, {_NAME_ORIGIN}.")
-    start = _ORIGINS[source] if isinstance(source, str) else source
-    sizes = sorted(map(abs, numbers.values()))
-    middle = sizes[len(sizes) // 2]
+    parsed = _counted(numbers, _ORIGINS[source] if isinstance(source, str) else source)
+    if are_strays:
+        parsed.days = _near(parsed.days, written)
+    elif not is_trusted:
+        _require_believable(counts, numbers, parsed, origin)
+        _set_odd_ones_apart(counts, numbers, parsed, origin)
+    return parsed
+
+
+def _split(counts: Mapping[str, int], odd: Iterable[str]) -> tuple[int, int]:
+    """The rows of the odd texts, and of the others."""
+    rows = sum(counts[text] for text in odd)
+    return rows, sum(counts.values()) - rows
+
+
+def _counted(numbers: Mapping[str, float], start: date) -> ParsedDates:
+    middle = median(map(abs, numbers.values()))
     unit = "days" if middle < 1e6 else "seconds" if middle < 2e10 else "milliseconds"
     days = {t: day for t, n in numbers.items() if (day := _after(start, n // _UNITS[unit]))}
-    how = [f"{unit} since {start}"]
-    if are_few:
-        return ParsedDates(_near(days, written), how=how)
+    return ParsedDates(days, how=[f"{unit} since {start}"])
 
-    def are_dates(test: Callable[[date], bool]) -> bool:
-        odd = sum(counts[text] for text in numbers if text not in days or not test(days[text]))
-        return 2 * odd < total
 
-    is_believable = are_dates(lambda day: day <= date.today()) or (
-        not origin.is_care and bool(origin.stated)
-    )
-    if origin.is_care:
-        is_believable &= are_dates(lambda day: day >= _EARLIEST_CARE)
-    elif source == "excel":
-        is_believable &= nearly_all(lambda number: number > 0)
-    if not is_believable and not isinstance(origin.stated, date):
+def _require_believable(
+    counts: Mapping[str, int], numbers: Mapping[str, float], parsed: ParsedDates, origin: Origin
+) -> None:
+    earliest = _EARLIEST_CARE if origin.is_care else date.min
+    if origin.stated == "excel":
+        earliest = max(earliest, _ORIGINS["excel"])
+    latest = date.today() if origin.is_care or not origin.stated else date.max
+    credible = {text for text, day in parsed.days.items() if earliest <= day <= latest}
+    odd, others = _split(counts, counts.keys() - credible)
+    # Months, or ages, are all within three years of the origin.
+    are_small = len(numbers) > 1 and all(abs(number) < 1000 for number in numbers.values())
+    if odd >= others or are_small:
         raise LesqlError(
-            f"its numbers, as {how[0]}, give dates that are too early or in the future. If they "
-            f"count days from another origin, {_NAME_ORIGIN}; a date is taken on trust. If they "
-            "count months, write them as 2005-01."
+            f"its numbers, as {parsed.how[0]}, give dates that are too early or in the future. If "
+            f"they count days from another origin, {_NAME_ORIGIN}; a date is taken on trust. "
+            "Write months as 2005-01, and name a time since the start follow_up_days."
         )
-    return ParsedDates(days, how=how)
+
+
+def _set_odd_ones_apart(
+    counts: Mapping[str, int], numbers: Mapping[str, float], parsed: ParsedDates, origin: Origin
+) -> None:
+    """Among day numbers, a few that are decades too early are years, or else unreadable."""
+    floor = _EARLIEST_CARE if origin.is_care else _AFTER_EXCEL_YEARS
+    early = [text for text, day in parsed.days.items() if day < floor]
+    first = min((day for day in parsed.days.values() if day >= floor), default=floor)
+    if first.year < floor.year + 10 or not (
+        origin.is_care or "excel" in (origin.stated, origin.implied)
+    ):
+        return
+    years = _years({text: numbers[text] for text in early if not numbers[text] % 1})
+    if is_slip(*_split(counts, set(early) - set(years.days))):
+        kept = {text: day for text, day in parsed.days.items() if day >= floor}
+        parsed.days, parsed.partial = kept | years.days, years.partial
 
 
 def _is_year(number: float) -> bool:

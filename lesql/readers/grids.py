@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, time
 
 import polars as pl
 
@@ -23,6 +23,8 @@ def cell_text(cell: object) -> str:
         return cell
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() else f"{cell:.15g}"
+    if cell == time():  # A zero in a date's format.
+        return "0"
     return str(cell.date() if isinstance(cell, datetime) else cell)
 
 

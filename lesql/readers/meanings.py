@@ -69,7 +69,7 @@ class FileMeanings:
     ) -> None:
         self.study, self.raw, self.is_exchange = study, raw, is_exchange
         self.sources = {source.column.name: source for source in sources}
-        self.missing = {code_key(clean(text)) for text in study.missing_values}
+        self.missing = {code_key(clean(text)) for text in study.missing_values} - {""}
         self.cells = {name: self._filled_cells(source) for name, source in self.sources.items()}
 
     def of(self, name: str) -> Meaning:
@@ -245,7 +245,7 @@ class FileMeanings:
         stated = self._stated_codes(column)
         meaning = Meaning({})
         for staged, cell in cells.items():
-            named = stated.get(code_key(cell.text)) or stated.get(code_key(cell.label or ""))
+            named = stated.get(code_key(cell.text)) or stated.get(code_key(cell.label or cell.text))
             if named or not re.fullmatch(values.ERROR, cell.text):
                 plain = re.sub(r"^(-?\d+)\.00?$", r"\1", cell.text)
                 meaning.values[staged] = named or cell.label or plain

@@ -113,7 +113,7 @@ class TableLoader:
             if bad:
                 header, indexes, texts = bad[0]
                 rows = dict.fromkeys(_file_row(raw, index) for index in indexes)
-                is_withheld = any(re.match(r"[<>≤*]|supp", text.lower()) for text in texts)
+                is_withheld = any(re.match(r"[<>≤] ?\d|\*|supp", text.lower()) for text in texts)
                 fix = (
                     "A withheld number cannot be used: get the true ones, or pool rows until none "
                     "is withheld."

@@ -59,9 +59,9 @@ def without_accents(text: str) -> str:
 def code_key(text: str) -> str:
     """A code without its case, accents, spacing or a spreadsheet's trailing `.0`."""
     plain = without_accents(text).casefold().strip()
-    if number := re.fullmatch(r"(-?\d+)(?:[.,](\d*?)0*)?", plain):
-        return f"{number[1]}.{number[2]}" if number[2] else number[1]
-    return re.sub(r"[\s-]+", "_", plain)
+    if number := re.fullmatch(r"(-?\d+)(?:[.,](\d\d?))?", plain):
+        return f"{number[1]}.{(number[2] or '').rstrip('0')}".rstrip(".")
+    return re.sub(r"[\s-]+", "_", plain.removesuffix("."))
 
 
 def beside_stated(

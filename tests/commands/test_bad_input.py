@@ -5,6 +5,7 @@ import pytest
 from support import BUILT_IN, command, write_study
 
 import lesql
+from lesql.input_checks import describe_problem
 
 
 def patients(count=60, **changes):
@@ -110,6 +111,24 @@ def test_ids_that_lost_their_leading_zeros_stop_a_run(tmp_path):
     visits = table.select(patient_id="number", visit_date="start_date")
     found = lesql.check(write_study(tmp_path, {"patients": table, "visits": visits}))
     assert "id written differently" in found.reasons_to_stop[0]
+
+
+def test_a_problem_is_at_the_file_column_and_row_that_it_came_from(tmp_path):
+    tables = {
+        "tblBAS": "PATIENT,SEX,BIRTH_D\n1,1,1970-01-01\n2,2,1970-01-01\n",
+        "tblBAS_2": "Patient,Sex,Birth_D\n3,2,2006-01-01\n4,X,1970-01-01\n",
+        "tblART": "PATIENT,ART_SD\n3,2005-01-01\n4,2005-01-01\n2,2999-01-01\n1,1911-11-11\n",
+        "tblLTFU": "PATIENT,DROP_D,DROP_RS\n4,2004-01-01,4\n",
+    }
+    found = lesql.check(write_study(tmp_path, tables)).problems
+    assert set(found.select("check_name", "file", "column_name", "first_rows", "codes").rows()) == {
+        ("birth_not_before_start", "tblBAS_2.csv", "Birth_D", "2", None),
+        ("unknown_code", "tblBAS_2.csv", "Sex", "3", "X"),
+        ("future_date", "tblART.csv", "ART_SD", "4", None),
+        ("missing_value", "tblART.csv", "ART_SD", "5", None),
+        ("transfer_before_start", "tblLTFU.csv", "DROP_D", "2", None),
+    }
+    assert "unknown code (X)" in describe_problem(found.filter(codes="X").row(0, named=True))
 
 
 def test_check_lists_every_problem_and_keeps_their_rows(tmp_path):

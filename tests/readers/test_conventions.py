@@ -72,6 +72,23 @@ def test_years_beside_day_numbers_are_years(tmp_path):
     assert values_in(found, "start_date") == COHORT["start_date"].to_list()
 
 
+def test_a_year_or_a_zero_among_day_numbers(tmp_path):
+    frame = with_cell(counted_from(date(1960, 1, 1)), "start_date", 0, "2005")
+    found = read_patients(
+        tmp_path, with_cell(frame, "start_date", 1, "0"), dates={"numeric_origin": "sas"}
+    )
+    assert values_in(found, "start_date")[:3] == [date(2005, 7, 1), None, COHORT["start_date"][2]]
+
+
+def test_a_code_for_blanks_holds_for_that_value_alone(tmp_path):
+    frame = with_cell(COHORT, "baseline_viral_load", 0, "99,000").with_columns(
+        pl.col("death_date").cast(pl.String).fill_null("99")
+    )
+    found = read_patients(tmp_path, frame, missing_values=["", 99], decimal_mark=".")
+    assert values_in(found, "baseline_viral_load")[0] == 99_000
+    assert values_in(found, "death_date") == COHORT["death_date"].to_list()
+
+
 def test_seconds_are_told_from_days(tmp_path):
     frame = COHORT.with_columns(pl.col(DATES[1:]).dt.epoch("s"))
     assert patients_in(read_patients(tmp_path, frame, dates={"numeric_origin": "r"})).equals(COHORT)
