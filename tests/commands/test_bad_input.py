@@ -117,7 +117,7 @@ def test_a_problem_is_at_the_file_column_and_row_that_it_came_from(tmp_path):
     tables = {
         "tblBAS": "PATIENT,SEX,BIRTH_D\n1,1,1970-01-01\n2,2,1970-01-01\n",
         "tblBAS_2": "Patient,Sex,Birth_D\n3,2,2006-01-01\n4,X,1970-01-01\n",
-        "tblART": "PATIENT,ART_SD\n3,2005-01-01\n4,2005-01-01\n2,2999-01-01\n1,1911-11-11\n",
+        "tblART": "PATIENT,ART_SD\n3,2005-01-01\n4,2005-01-01\n2,2069-01-01\n1,1911-11-11\n",
         "tblLTFU": "PATIENT,DROP_D,DROP_RS\n4,2004-01-01,4\n",
     }
     found = lesql.check(write_study(tmp_path, tables)).problems
