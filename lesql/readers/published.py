@@ -9,6 +9,7 @@ from lesql.labels import ALL
 from lesql.readers import values
 from lesql.readers.columns import EXACT, Column, expected_headers, missing_column
 from lesql.readers.formats import open_table
+from lesql.readers.levels import level_key
 from lesql.readers.raw import Reading
 from lesql.readers.single_files import open_single_file
 from lesql.readers.typed import Loaded, TableLoader
@@ -60,6 +61,7 @@ def read_published(reading: Reading, path: Path, analysis: Analysis) -> tuple[pl
             given("estimate").cast(pl.Float64), given("ratio").cast(pl.Float64).log()
         ),
     )
+    frame = _spelt_as_ours(frame, analysis)
     unusable = pl.any_horizontal(
         pl.col("variable", "estimate").is_null(), pl.col("estimate").is_nan()
     )
@@ -73,3 +75,18 @@ def read_published(reading: Reading, path: Path, analysis: Analysis) -> tuple[pl
             f"{raw.location}, rows {listing(rows)}: a coefficient is repeated. Keep one."
         )
     return frame, loaded
+
+
+def _spelt_as_ours(frame: pl.DataFrame, analysis: Analysis) -> pl.DataFrame:
+    """Case and spacing make no new variable, nor a new level among those that the study fixes."""
+    names = ("intercept", "age", "sex", "duration", "age_band", "period", *analysis.covariates)
+    spellings = {level_key(name): name for name in names}
+    variables, levels = [], []
+    for written, level in frame.select("variable", "level").rows():
+        variable = written and spellings.get(level_key(written), written)
+        known = {level_key(text): text for text in analysis.declared_levels(variable)}
+        variables.append(variable)
+        levels.append(level and known.get(level_key(level), level))
+    return frame.with_columns(
+        variable=pl.Series(variables, dtype=pl.String), level=pl.Series(levels, dtype=pl.String)
+    )

@@ -16,7 +16,10 @@ _OUTCOME = re.compile(
     r"death|transfer|outcome|fallec|defunc|(^|_)(died|dead|dod|deceased|deces|décès|[oó]bito|muerte|"
     r"exit|ltfu|follow_up_(days|months|years))(_|$)|^(vital_?|patient_|final_)?status$"
 )
-_ABOUT_AN_OUTCOME = re.compile(r"cause|reason|place|mother|father|transfer(red)?_?in(_|$)")
+# A simulation keeps its truth in columns that start with `true`.
+_ABOUT_AN_OUTCOME = re.compile(
+    r"cause|reason|place|source|mother|father|transfer(red)?_?in(_|$)|^true_"
+)
 # Of this many values, hardly any cohort has only CD4 counts or viral loads below these.
 _ENOUGH_VALUES = 20
 _LEAST_MAXIMUM = {CD4_COUNT: 70, VIRAL_LOAD: 9}

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 from cohorts import COHORT, read_files, read_patients, using, values_in, with_cell
-from support import reading_problems
+from support import BUILT_IN, read_inputs, reading_problems
 
 from lesql.errors import LesqlError
 
@@ -131,3 +131,15 @@ def test_na_that_is_the_files_blank_is_named_until_the_study_gives_it_a_meaning(
     ]
     found = read_patients(tmp_path, frame, codes={"country": {"Namibia": "NA"}})
     assert values_in(found, "country") == ["Namibia", "ZA"]
+
+
+def test_case_does_not_matter_in_published_coefficients(tmp_path):
+    model = {"kind": "poisson", "formula": "sex", "coefficients": "fit.csv"}
+    fits = []
+    for rows in ("intercept,,-4\nsex,female,-0.5", "Intercept,,-4\nSex,FEMALE,-0.5"):
+        (tmp_path / "fit.csv").write_text(f"variable,level,estimate\n{rows}\n")
+        found = read_inputs(
+            tmp_path, reference=BUILT_IN, analyses={"a": {"model": model, "life_table": {}}}
+        )
+        fits.append(found.table("lesql_work.published_fits").fetchall())
+    assert fits[0] == fits[1] != []
