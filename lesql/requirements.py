@@ -91,7 +91,7 @@ def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:
     has_survivors = patients.filled.get("death_date", 0) < patients.rows
     # Without the registry's deaths, every lost patient with an ID would be taken to be alive.
     has_ids = bool(present & {"has_id", "registry", "registry_checked_date"})
-    is_linked = has_ids and (follow_up.is_weighted or follow_up.lost == "registry")
+    is_linked = has_ids and follow_up.is_linked
     for applies, user, any_of in (
         (include.case_finding, "include.case_finding", ["visits"]),
         (include.max_gap_days is not None, "include.max_gap_days", ["visits"]),

@@ -1,4 +1,4 @@
-"""Prints the figures of docs/validation.md, and fails if the weighted estimates miss their aims."""
+"""Prints the figures of docs/validation.md, and fails if they miss their aims."""
 
 import sys
 import tempfile
@@ -8,9 +8,10 @@ import click
 import polars as pl
 
 from validation import coverage
+from validation.hard_cases import hard_case_coverage
 from validation.papers import PAPERS
 
-_MOST_BIAS, _COVERAGE = 0.2, (93, 97)
+_MOST_BIAS, _COVERAGE, _HARD_COVERAGE = 0.2, (93, 97), 90
 
 
 def show(frame: pl.DataFrame) -> None:
@@ -43,18 +44,25 @@ def papers(_: int) -> bool:
 def weights(cohorts: int) -> bool:
     errors = coverage.life_expectancy_errors(cohorts)
     show(errors)
-    main = errors.filter(analysis="weight, robust").row(0, named=True)
+    main = errors.filter(analysis="weight, robust")
     return bool(
-        abs(main["bias"]) <= _MOST_BIAS and _COVERAGE[0] <= main["coverage"] <= _COVERAGE[1]
+        ((main["bias"].abs() <= _MOST_BIAS) & main["coverage"].is_between(*_COVERAGE)).all()
     )
 
 
 def losses(cohorts: int) -> bool:
-    show(coverage.imputed_death_errors(cohorts))
-    return True
+    errors = coverage.imputed_death_errors(cohorts)
+    show(errors)
+    return bool((errors.filter(pl.col("analysis") != "clinic")["coverage"] >= _HARD_COVERAGE).all())
 
 
-_PARTS = {"papers": papers, "weights": weights, "losses": losses}
+def hard(cohorts: int) -> bool:
+    found = hard_case_coverage(cohorts)
+    show(found)
+    return bool((found["coverage"] >= _HARD_COVERAGE).all())
+
+
+_PARTS = {"papers": papers, "hard": hard, "weights": weights, "losses": losses}
 
 
 @click.command(help=__doc__)
@@ -64,7 +72,8 @@ def main(parts: tuple[str, ...], cohorts: int) -> None:
     outcomes = [_PARTS[part](cohorts) for part in parts or _PARTS]
     if not all(outcomes):
         sys.exit(
-            f"The weighted estimates miss: bias within {_MOST_BIAS} years, coverage in {_COVERAGE}."
+            f"An aim is missed: bias within {_MOST_BIAS} years, and coverage in {_COVERAGE}, or at "
+            f"least {_HARD_COVERAGE} in the hard cases."
         )
 
 

@@ -1,100 +1,129 @@
-"""Bias and interval coverage over many simulated cohorts."""
+"""Bias and interval coverage over many simulated cohorts of patients.
+
+A run holds a batch of cohorts, told apart by the covariate `replicate`. Each has its own weight
+and mortality models, and a batch shares the model of missing CD4 and the tracing study.
+"""
 
 import os
 import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import ModuleType
 
+import numpy as np
 import polars as pl
 from rich.progress import track
 
-import lesql
 from lesql.references import BUILT_IN
-from lesql.simulation.johnson_2013 import true_life_expectancy
+from lesql.simulation import johnson_2013, johnson_2019
 from validation.studies import table_of
 
+_PATIENTS, _BATCH, _TRUTH_PATIENTS = 45_000, 10, 3_000_000
 _WEIGHTING = {
     "weight, robust": {
         "preset": "johnson_2013",
-        "life_table": {"ages": [25, 35, 45, 55], "years_since_start": [0]},
+        "follow_up": {
+            "weight_formula": "replicate * (sex + cd4_band + age + start_year + "
+            "months_to_last_visit)"
+        },
+        "covariates": {"replicate": {}},
+        "model": {"by": ["sex", "replicate"]},
+        "life_table": {"ages": [25, 45], "years_since_start": [0]},
     },
     "weight, model": {"based_on": "weight, robust", "model": {"variance": "model"}},
-    "weight, CD4 imputed": {"based_on": "weight, robust", "include": {"missing_cd4": "impute"}},
-    "censor": {"based_on": "weight, robust", "follow_up": {"lost": "censor"}},
 }
-_RATES_IN_PASSIVE_PROGRAMMES = {
+# These take several times as long, so they are run on one batch in four.
+_SLOW_EVERY = 4
+_SLOW_WEIGHTING = {
+    "weight, CD4 imputed": {"based_on": "weight, robust", "include": {"missing_cd4": "impute"}},
+    "clinic": {"based_on": "weight, robust", "follow_up": {"lost": "clinic"}},
+}
+_PASSIVE_PROGRAMMES = {
     "include": {"where": "ascertainment = 'passive'"},
+    "follow_up": {"lost": "clinic"},
     "durations": [0, 0.5, 1],
-    "model": {"kind": "poisson", "formula": "duration", "split_at": [0.5, 1]},
+    "covariates": {"replicate": {}},
+    "model": {"kind": "poisson", "formula": "duration", "by": "replicate"},
+    "life_table": {"ages": [35]},
 }
 _LOSSES = {
-    "censor": _RATES_IN_PASSIVE_PROGRAMMES,
-    "impute, published": {"based_on": "censor", "follow_up": {"lost": "impute"}},
+    "clinic": _PASSIVE_PROGRAMMES,
+    "impute, published": {"based_on": "clinic", "follow_up": {"lost": "impute"}},
     "impute, tracing": {"based_on": "impute, published", "follow_up": {"weibull": "tracing"}},
 }
-_TRUTH_PATIENTS = 4_000_000
 
 
 def life_expectancy_errors(cohorts: int) -> pl.DataFrame:
-    """In years, over both sexes, four ages, and each CD4 band or all, with programmes averaged."""
+    """In years, for both sexes at two ages: overall, and for each CD4 band in each programme."""
 
-    def one(folder: Path, seed: int) -> pl.DataFrame:
-        lesql.simulate(folder, 45_000, seed, file_format="parquet")
-        study = {"extract": "extract", "reference": BUILT_IN, "analyses": _WEIGHTING}
-        return table_of(folder, study, "life_expectancy", threads=1).filter(programme="All")
+    def batch(folder: Path, seed: int) -> pl.DataFrame:
+        _write_extract(folder, johnson_2013, seed, _BATCH, _PATIENTS)
+        analyses = _WEIGHTING | (_SLOW_WEIGHTING if seed % _SLOW_EVERY == 1 else {})
+        study = {"extract": "extract", "reference": BUILT_IN, "analyses": analyses}
+        return table_of(folder, study, "life_expectancy", threads=1)
 
     keys = ["sex", "cd4_band", "programme", "age", "years_since_start"]
-    truth = (
-        true_life_expectancy()
-        .rename({"life_expectancy": "truth"})
-        .cast({"years_since_start": pl.Float64})
+    truth = johnson_2013.true_life_expectancy().rename({"life_expectancy": "truth"})
+    rows = _over_batches(batch, cohorts).join(
+        truth.cast({"years_since_start": pl.Float64}), on=keys
     )
-    rows = _over_cohorts(one, cohorts).join(truth, on=keys)
-    return _summary(
-        rows.with_columns(error=pl.col("life_expectancy") - pl.col("truth")), keys, ["analysis"]
-    )
+    kind = pl.when("is_total").then(pl.lit("overall")).otherwise(pl.lit("band and programme"))
+    return _summary(rows.with_columns(rows=kind), keys, ["analysis", "rows"])
 
 
 def imputed_death_errors(cohorts: int) -> pl.DataFrame:
-    """In percent of the mortality rate that complete tracing gives in a very large cohort."""
+    """In years, against the life expectancy that complete tracing gives in a very large cohort."""
     traced = {"patients": {"death_date": "true_death_date", "last_visit_date": "true_last_date"}}
-    with tempfile.TemporaryDirectory() as folder:
-        lesql.simulate(folder, _TRUTH_PATIENTS, 0, like="johnson_2019", file_format="parquet")
-        study = {
-            "extract": "extract",
-            "columns": traced,
-            "analyses": {"truth": _RATES_IN_PASSIVE_PROGRAMMES},
-        }
-        truth = table_of(Path(folder), study, "coefficients").select("duration_from", truth="ratio")
+    with tempfile.TemporaryDirectory() as name:
+        _write_extract(Path(name), johnson_2019, 0, 1, _TRUTH_PATIENTS)
+        analyses = {"truth": _PASSIVE_PROGRAMMES}
+        study = {"extract": "extract", "columns": traced, "analyses": analyses}
+        truth = table_of(Path(name), study, "life_expectancy")["life_expectancy"][0]
 
-    def one(folder: Path, seed: int) -> pl.DataFrame:
-        lesql.simulate(folder, 45_000, seed, like="johnson_2019", file_format="parquet")
-        return table_of(
-            folder, {"extract": "extract", "analyses": _LOSSES}, "coefficients", threads=1
-        )
+    def batch(folder: Path, seed: int) -> pl.DataFrame:
+        _write_extract(folder, johnson_2019, seed, _BATCH, _PATIENTS)
+        study = {"extract": "extract", "analyses": _LOSSES}
+        return table_of(folder, study, "life_expectancy", threads=1)
 
-    rows = _over_cohorts(one, cohorts).join(truth, on="duration_from")
-    rows = rows.with_columns(error=100 * (pl.col("ratio") / pl.col("truth") - 1))
-    return _summary(rows, [], ["analysis", "duration_from"]).drop(
-        "largest_bias", "lowest_coverage", "highest_coverage"
+    rows = _over_batches(batch, cohorts).with_columns(truth=truth)
+    return _summary(rows, [], ["analysis"]).select(
+        "analysis", "cohorts", "bias", "bias_se", "coverage", "coverage_se", truth=pl.lit(truth)
     )
 
 
-def _over_cohorts(one: Callable[[Path, int], pl.DataFrame], cohorts: int) -> pl.DataFrame:
+def _write_extract(folder: Path, scenario: ModuleType, seed: int, count: int, size: int) -> None:
+    """Visits are reduced to the last, which is all that these analyses use."""
+    numbers = np.arange(count * size)
+    tables = scenario.draw(np.random.default_rng(seed), numbers) | scenario.fixed_tables()
+    tables["patients"] = tables["patients"].with_columns(replicate=numbers // size)
+    if "visits" in tables:
+        last = tables.pop("visits").group_by("patient_id").agg(last_visit_date=pl.max("visit_date"))
+        tables["patients"] = tables["patients"].join(last, on="patient_id", how="left")
+    if "tracing" in tables:
+        tables["tracing"] = tables["tracing"].gather_every(count)
+    (folder / "extract").mkdir()
+    for name, frame in tables.items():
+        frame.write_parquet(folder / f"extract/{name}.parquet")
+
+
+def _over_batches(batch: Callable[[Path, int], pl.DataFrame], cohorts: int) -> pl.DataFrame:
     def in_own_folder(seed: int) -> pl.DataFrame:
         with tempfile.TemporaryDirectory() as folder:
-            return one(Path(folder), seed).with_columns(seed=seed)
+            rows = batch(Path(folder), seed).filter(pl.col("replicate") != "All")
+        return rows.with_columns(seed=pl.format("{} {}", pl.lit(seed), "replicate"))
 
+    seeds = range(1, -(-cohorts // _BATCH) + 1)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return pl.concat(
-            track(pool.map(in_own_folder, range(1, cohorts + 1)), total=cohorts, transient=True)
-        )
+        return pl.concat(track(pool.map(in_own_folder, seeds), total=len(seeds), transient=True))
 
 
 def _summary(rows: pl.DataFrame, targets: list[str], by: list[str]) -> pl.DataFrame:
     """A cohort's estimates are not independent, so the standard errors are between cohorts."""
-    rows = rows.with_columns(covered=100.0 * pl.col("truth").is_between("ci_lower", "ci_upper"))
+    rows = rows.with_columns(
+        error=pl.col("life_expectancy") - pl.col("truth"),
+        covered=100.0 * pl.col("truth").is_between("ci_lower", "ci_upper"),
+    )
     means = [pl.col("error", "covered").mean()]
     each_target = (
         rows.group_by(*by, *targets)
@@ -111,6 +140,7 @@ def _summary(rows: pl.DataFrame, targets: list[str], by: list[str]) -> pl.DataFr
         .agg(means)
         .group_by(by)
         .agg(
+            cohorts=pl.len(),
             bias=pl.col("error").mean(),
             bias_se=pl.col("error").std() / pl.len().sqrt(),
             coverage=pl.col("covered").mean(),

@@ -144,7 +144,8 @@ class Fit:
 
 
 def fit_label(group: dict[str, str], duration_from: float) -> str:
-    return f"the fit for {group_label(group | {'from duration': number_label(duration_from)})}"
+    levels = f"for {group_label(group)}, " if group else ""
+    return f"the fit {levels}from duration {number_label(duration_from)}"
 
 
 def matching(frame: pl.DataFrame, levels: dict[str, str]) -> Mask:

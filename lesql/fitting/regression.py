@@ -72,6 +72,8 @@ class Regression:
             always, sometimes = self._without_pull(pulls)
             if is_blended:
                 always, sometimes = [*always, *sometimes], []
+            elif not solved and {} not in sometimes and _has_reference(rows):
+                sometimes = []  # Only a fit shows in which imputations they lack an excess.
             if {} in always:
                 return Solved(given, Design([], {}), [], [{}])
             if always:
@@ -131,7 +133,7 @@ class Regression:
         that step up again. So such a level pools as a rate, in which zero is a value like others.
         """
         numbers = rows["imputation"].to_numpy().astype(np.intp)
-        if "reference_rate" in rows.columns:
+        if _has_reference(rows):
             for levels in sometimes:
                 own = matching(rows, levels)
                 pulls = np.bincount(numbers[own], column(rows, "pull")[own], numbers.max() + 1)
@@ -146,6 +148,10 @@ class Regression:
             rows.select(*keys, pl.col(sums) * _OWN_SHARE, "imputation"),
         ]
         return totals(pl.concat(parts, how="vertical_relaxed"), ["imputation", *keys], sums)
+
+
+def _has_reference(rows: pl.DataFrame) -> bool:
+    return "reference_rate" in rows.columns and bool(column(rows, "reference_rate").any())
 
 
 def _at_reference(rows: pl.DataFrame) -> pl.DataFrame:

@@ -48,11 +48,13 @@ def fit_rates(
         excess = np.exp(matrix @ coefficients)
         rate = cells.reference + excess
         effect = _share(excess, rate) / (1 + dispersion * exposure * rate)
-        added = (cells.squared_weights - deaths) * effect**2
-        # The dispersion has taken up some or all of the weights' variance already.
-        taken_up = dispersion * np.sum((exposure * rate * effect) ** 2)
-        left = max(0, 1 - taken_up / added.sum()) if added.sum() > 0 else dispersion == 0
-        return weighted_gram(matrix, added * left)
+        mean = exposure * rate
+        added = cells.squared_weights - deaths - dispersion * mean**2
+        if dispersion == 0:
+            return weighted_gram(matrix, added * effect**2)
+        # The dispersion takes up much of the weights' variance, so only the rest is added.
+        information = weighted_gram(matrix, mean * (1 + dispersion * mean) * effect**2)
+        return _positive_part(weighted_gram(matrix, added * effect**2), information)
 
     if start is None:
         start = np.zeros(matrix.shape[1])
@@ -116,6 +118,16 @@ def dean_lawless(matrix: Array, cells: Cells, coefficients: Array) -> tuple[floa
     surplus = (cells.deaths - mean) ** 2 - cells.deaths + leverage * mean
     statistic = float(surplus.sum() / np.sqrt(2 * np.sum(mean**2)))
     return statistic, float(special.ndtr(-statistic))
+
+
+def _positive_part(square: Array, information: Array) -> Array:
+    """Without its negative directions, taken so that the coding of the design does not matter."""
+    scale = np.sqrt(np.maximum(np.diag(information), 1e-300))
+    sizes, axes = np.linalg.eigh(information / np.outer(scale, scale))
+    sizes = np.sqrt(np.maximum(sizes, 1e-14))
+    whiten, restore = axes / sizes / scale[:, None], axes * sizes * scale[:, None]
+    values, vectors = np.linalg.eigh(whiten.T @ square @ whiten)
+    return (restore @ vectors * np.maximum(values, 0)) @ (restore @ vectors).T
 
 
 def _share(excess: Array, rate: Array) -> Array:

@@ -95,6 +95,11 @@ class FollowUp(Section):
     def is_weighted(self) -> bool:
         return self.lost in ("weight", "weight_time_varying")
 
+    @property
+    def is_linked(self) -> bool:
+        """Whether a death registry follows the lost."""
+        return self.is_weighted or self.lost == "registry"
+
 
 class Imputation(Section):
     count: int = Field(5, ge=2, le=100)

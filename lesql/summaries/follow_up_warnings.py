@@ -63,6 +63,22 @@ def lost_warnings(analysis: Analysis, summary: Row) -> Found:
         )
 
 
+def gap_warnings(analysis: Analysis, profile: pl.DataFrame) -> Found:
+    """The gap rule excludes the lost, and so hides them from `lost_warnings`."""
+    cut = profile.filter(exclusion_reason="gap_in_care")
+    judged = sum(profile.filter(pl.col("exclusion_reason").is_null())["patients"]) + sum(
+        cut["patients"]
+    )
+    untraced = sum(cut["lost"]) - sum(cut["imputed_outcomes"])
+    if not analysis.follow_up.is_linked and untraced > _MOST_LOST * judged:
+        yield (
+            "loss_to_follow_up",
+            "The gap rule excludes many patients who are lost, and with them any who died "
+            "unrecorded soon after their last visit. That understates mortality. Consider "
+            "follow_up.lost: weight with a registry linkage, or else impute.",
+        )
+
+
 def end_warnings(
     analysis: Analysis, patients: Row, last_year: Row | None, closures: pl.DataFrame
 ) -> Found:
@@ -95,8 +111,7 @@ def end_warnings(
             "The time after that lacks their deaths, which overstates life expectancy. Set "
             "follow_up.to to 30 days before those checks.",
         )
-    is_linked = follow_up.is_weighted or follow_up.lost == "registry"
-    if is_linked and len(stopping := closures.filter("checks_stop_at_death")):
+    if follow_up.is_linked and len(stopping := closures.filter("checks_stop_at_death")):
         yield (
             "checks_stop_at_death",
             f"In {_programmes(stopping)}, registry checks stop once a death is found, so the dead "

@@ -22,6 +22,7 @@ RATES = """
     gaps,40+,1,0,50
 """
 REFERENCE = [0.005, 0.01, 0.05]
+OLD = range(40, 95, 5)
 SELECT = {
     "durations": [0, 1],
     "age_bands": [20, 30, 40],
@@ -77,7 +78,8 @@ def row(results, analysis, age=20, since=0, group="full"):
         (("ratio", 30, 1), [30, 35, 40], [0.04, 0.03, 0.15]),
         (("floor", 30, 0), [30, 31, 40], [0.15, 0.01, 0.05]),
         (("difference", 30, 1), [30, 40], [0.04, 0.07]),
-        (("gompertz", 30, 1), [30, 40], [0.04, 0.08]),
+        # The line doubles in ten years, from 0.04 at 35, and is read in the middle of each band.
+        (("gompertz", 30, 1), [30, *OLD], [0.04, *(0.04 * 2 ** ((a - 32.5) / 10) for a in OLD)]),
         (("trickey", 30, 1), [30, 40], [0.04, 0.2]),
         (("select", 20, 1, "gaps"), [20, 30, 40], [0, 0.01, 0.05]),
         (("poisson", 30, 0, "All"), [30, 40], [70 / 1200, 140 / 1250]),

@@ -1,0 +1,88 @@
+"""Fits and life tables from cells that are given directly, with no patients and no dbt."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import ibis
+import polars as pl
+
+from lesql.fitting.coefficients import coefficients
+from lesql.fitting.mortality import fitted_models
+from lesql.labels import ALL
+from lesql.life_tables.expectancy import life_expectancy
+from lesql.life_tables.plan import LifeTableInputs
+from lesql.study.expressions import level_columns
+from lesql.study.load import resolve_study
+from lesql.study.schema import Study
+
+_REFERENCE = {
+    "reference_group": pl.String,
+    "sex": pl.String,
+    "year": pl.Int32,
+    "age": pl.Int32,
+    "rate": pl.Float64,
+}
+
+
+@dataclass(frozen=True)
+class FromCells:
+    """`cells` need `age`, `person_years`, `deaths` and the covariates, and may have `patients`.
+
+    `reference` has `age` and `rate`, and may have a `reference_group`, which stands for `stratum`.
+    """
+
+    analysis: Mapping[str, object]
+    cells: pl.DataFrame
+    reference: pl.DataFrame | None = None
+    stratum: str | None = None
+
+    @cached_property
+    def study(self) -> Study:
+        reference = None if self.reference is None else "reference"
+        return resolve_study(
+            {"extract": "cells", "reference": reference, "analyses": {"main": self.analysis}}
+        )
+
+    @cached_property
+    def inputs(self) -> LifeTableInputs:
+        rates = pl.DataFrame(schema=_REFERENCE)
+        if self.reference is not None:
+            rates = _filled(self.reference, reference_group="", sex=ALL, year=0).cast(_REFERENCE)  # type: ignore[arg-type]
+        cells = _filled(
+            self.cells.rename(level_columns(self.study)),
+            imputation=1, sex=ALL, duration=0.0, year=2010, reference_group="", patients=1,
+        )  # fmt: skip
+        cells = cells.with_columns(pl.col("deaths", "person_years", "duration").cast(pl.Float64))
+        if "squared_weight_deaths" not in cells.columns:
+            cells = cells.with_columns(squared_weight_deaths="deaths")
+        cells = cells.join(
+            rates.select("reference_group", "age", reference_rate="rate"),
+            on=["reference_group", "age"],
+            how="left",
+        ).with_columns(
+            analysis=pl.lit("main"),
+            cohort_id=1,
+            period_year="year",
+            is_left_out=False,
+            expected_deaths=pl.col("person_years") * pl.col("reference_rate"),
+            given_rate=pl.lit(None, pl.Float64),
+            given_reference=pl.lit(None, pl.Float64),
+            given_rates=0,
+        )
+        table = ibis.memtable(cells)
+        fits = fitted_models(self.study, table, table, table, pl.DataFrame())
+        fits = fits if len(fits) else pl.DataFrame(schema={"analysis": pl.String, "fit": pl.String})
+        names = pl.DataFrame({"name": [self.stratum] if self.stratum else []}, {"name": pl.String})
+        return LifeTableInputs(self.study, fits, table, table, rates, names)
+
+    def coefficients(self) -> pl.DataFrame:
+        return coefficients(self.study, self.inputs.fits)
+
+    def life_expectancy(self) -> pl.DataFrame:
+        return life_expectancy(self.inputs).fill_nan(None)
+
+
+def _filled(frame: pl.DataFrame, **defaults: object) -> pl.DataFrame:
+    absent = {name: pl.lit(value) for name, value in defaults.items() if name not in frame.columns}
+    return frame.with_columns(**absent)
