@@ -7,6 +7,7 @@ from lesql.errors import LesqlError
 
 if TYPE_CHECKING:
     from lesql.api import Results, check, open_results, run
+    from lesql.explaining import explain
     from lesql.report import write_report
     from lesql.sharing import export
     from lesql.simulation import simulate
@@ -15,6 +16,7 @@ __all__ = [
     "LesqlError",
     "Results",
     "check",
+    "explain",
     "export",
     "open_results",
     "run",
@@ -22,7 +24,12 @@ __all__ = [
     "write_report",
 ]
 # Imported on first use, so that a command pays only for the libraries that it needs.
-_MODULES = {"export": "sharing", "simulate": "simulation", "write_report": "report"}
+_MODULES = {
+    "explain": "explaining",
+    "export": "sharing",
+    "simulate": "simulation",
+    "write_report": "report",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,5 +1,6 @@
 """The `lesql` command."""
 
+import json
 import signal
 import sys
 from importlib import import_module
@@ -105,6 +106,28 @@ def check(study: Path, database: Path | None) -> None:
     terminal.show_check(found, database)
     if found.reasons_to_stop:
         raise LesqlError("a run would stop. " + "\n".join(found.reasons_to_stop))
+
+
+@main.command()
+@click.argument("patient_id")
+@_database
+@click.option(
+    "--analysis",
+    "analyses",
+    multiple=True,
+    help="The analysis to follow; the first by default. Can be repeated.",
+)
+def explain(patient_id: str, database: Path, analyses: tuple[str, ...]) -> None:
+    """Tell how one patient went from the extract to the cells."""
+    click.echo(lesql.explain(patient_id, database, analyses=analyses))
+
+
+@main.command()
+def schema() -> None:
+    """Print the JSON Schema of the study file, which gives editors completion."""
+    from lesql.study.json_schema import study_json_schema
+
+    click.echo(json.dumps(study_json_schema(), indent=2))
 
 
 @main.command()

@@ -1,8 +1,13 @@
+import json
+
+import jsonschema
 import pytest
+import yaml
 from support import BUILT_IN, ROOT
 
 from lesql.errors import LesqlError
 from lesql.project import SEEDS
+from lesql.study.json_schema import study_json_schema
 from lesql.study.load import PRESETS, load_study, resolve_study
 from lesql.study.settings import cohort_numbers
 
@@ -153,3 +158,15 @@ def test_levels_are_not_turned_into_booleans_or_numbers(tmp_path):
     )
     covariates = load_study(tmp_path / "s.yml").analyses["a"].covariates
     assert [covariate.baseline for covariate in covariates.values()] == ["no", "010"]
+
+
+def test_the_json_schema_accepts_the_examples_and_refuses_a_misspelling():
+    validator = jsonschema.Draft202012Validator(study_json_schema())
+    studies = [*(ROOT / "examples").glob("*.yml"), ROOT / "seeds/study_template.yml"]
+    written = [yaml.safe_load(path.read_text()) for path in studies]
+    written += [{"analyses": {"a": yaml.safe_load(p.read_text())}} for p in PRESETS.glob("*.yml")]
+    assert len(written) == 9
+    for study in written:
+        validator.validate(json.loads(json.dumps(study, default=str)))
+    for wrong in ({"follow_up": {"lost": "clinc"}}, {"durtions": [0]}, {"preset": "johnson"}):
+        assert not validator.is_valid({"analyses": {"a": wrong}})

@@ -4,6 +4,8 @@ import polars as pl
 import pytest
 from support import run_study
 
+import lesql
+
 DEFAULTS = {
     "sex": "male",
     "birth_date": "1970-01-01",
@@ -264,6 +266,7 @@ def test_warnings_of_heavy_loss_and_of_time_left_out(results):
         "lost to follow-up"
         in warnings.filter(analysis="censor", kind="loss_to_follow_up")["message"].item()
     )
+    assert "gap rule" in warnings.filter(analysis="gaps", kind="loss_to_follow_up")["message"][-1]
     left_out = (
         results.frame("follow_up_summary")
         .filter(analysis="by_patient")["person_years_left_out"]
@@ -271,3 +274,40 @@ def test_warnings_of_heavy_loss_and_of_time_left_out(results):
     )
     assert left_out == pytest.approx(5, abs=0.01)
     assert len(warnings.filter(analysis="by_patient", kind="time_left_out")) == 1
+
+
+@pytest.mark.parametrize(
+    ("patient", "analysis", "lines"),
+    [
+        ("tied_tests", "censor", ["baseline_cd4 50, tested on 2004-12-29, the nearest of 3"]),
+        ("child", "weight", ["excluded under_age: aged 14 at the start"]),
+        ("unreadable_death", "censor", ["problem unreadable date in patients.csv, column death"]),
+        ("died_late", "weight", ["2010-07-02, at the analysis closure", "does not count"]),
+        (
+            "lost_dead",
+            "varying",
+            [
+                "database closure 2010-12-31, as stated",
+                "last visit 2007-01-01, so lost",
+                "2007-06-01, at the death that the registry found",
+                "followed 2007-01-01 to 2007-06-01, died, weight 1.143",
+                # 150.75 days of the year that begins six hours into 2007.
+                "37 0 2007 0.4127 1.143 death",
+            ],
+        ),
+    ],
+)
+def test_a_patients_story(results, patient, analysis, lines):
+    story = " ".join(lesql.explain(patient, results.database, analyses=[analysis]).split())
+    assert [line for line in lines if line not in story] == []
+
+
+def test_every_exclusion_can_be_explained_and_an_unknown_id_is_refused(results):
+    excluded = (
+        results.frame("eligibility").drop_nulls("exclusion_reason").unique("exclusion_reason")
+    )
+    assert len(excluded) == 12
+    for name, patient, reason in excluded["analysis", "patient_id", "exclusion_reason"].rows():
+        assert f"{reason}: " in lesql.explain(patient, results.database, analyses=[name])
+    with pytest.raises(lesql.LesqlError, match="no patient"):
+        lesql.explain("nobody", results.database)

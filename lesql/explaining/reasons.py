@@ -1,0 +1,40 @@
+"""Why a patient was excluded, or left follow-up. Each text is filled from the patient's row."""
+
+from typing import Any
+
+Row = dict[str, Any]
+EXCLUSIONS = {
+    "invalid_record": "a required value is blank or unreadable, or its dates are out of order",
+    "not_a_case": "there are no {case_visits} visits within {case_days} days",
+    "under_age": "aged {age_at_start} at the start, under include.min_age of {min_age:g}",
+    "outside_start_window": "the start is outside include.start_from and .start_to",
+    "started_after_closure": "the start is not before the analysis closure",
+    "suppressed_viral_load": "the baseline viral load is under {min_viral_load:g}",
+    "missing_cd4": "there is no baseline CD4 count",
+    "no_id": "there is no ID that was checked in the registry",
+    "clinical_only": "the CD4 count is above the threshold for treatment at the start",
+    "outside_where": "include.where is not true",
+    "gap_in_care": "there is a gap in care of over {max_gap_days} days",
+    "ended_before_landmark": (
+        "follow-up ends on {outcome_date}, before the landmark of {patient_landmark_date}"
+    ),
+}
+
+
+def why_it_ends(patient: Row) -> str:
+    """For a row of cohort_outcomes."""
+    end = patient["outcome_date"]
+    if patient["outcome"] == "died":
+        is_clinic = end == patient["death_date"]
+        return f"the death that {'the clinic recorded' if is_clinic else 'the registry found'}"
+    causes = {
+        "the transfer": patient["outcome"] == "transferred",
+        "the analysis closure": end == patient["analysis_closure_date"]
+        and patient["lost_rule"] not in ("censor", "registry", "administrative"),
+        "30 days before the registry check": end == patient["registry_end_date"],
+        "the last visit": end == patient["last_visit_date"],
+        "the database closure": end == patient["closure_date"],
+        "the end of eligibility": end == patient["eligibility_end_date"],
+    }
+    fallback = f"{patient['grace_days']} days after the last contact"
+    return next((cause for cause, applies in causes.items() if applies), fallback)

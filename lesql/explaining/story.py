@@ -1,0 +1,137 @@
+"""Reads one patient's rows from the stored models, and tells them in order."""
+
+from collections.abc import Iterator, Sequence
+from datetime import timedelta
+
+from lesql.api import PathLike, Results, open_results
+from lesql.errors import LesqlError, suggestion
+from lesql.explaining.cells import cells_of
+from lesql.explaining.reasons import EXCLUSIONS, Row, why_it_ends
+from lesql.labels import number_label
+from lesql.project import PATIENT_SCHEMA
+from lesql.sql import literal
+from lesql.study.expressions import level_columns
+from lesql.study.schema import Analysis
+from lesql.study.settings import cohort_numbers
+
+
+def explain(
+    patient_id: str, database: PathLike = "lesql.duckdb", *, analyses: Sequence[str] = ()
+) -> str:
+    """One patient's story under `analyses`, or else under the first. It is not anonymous."""
+    results = open_results(database)
+    study = results.study
+    for name in analyses:
+        if name not in study.analyses:
+            raise LesqlError(f"there is no analysis '{name}'. {suggestion(name, study.analyses)}")
+    if not results.rows("select 1 from duckdb_views() where view_name = 'inclusion_decisions'"):
+        raise LesqlError(
+            f"{database} is an export, or is from an earlier version, and lacks the steps to "
+            "explain. Run the study again."
+        )
+    own = f"patient_id = {literal(patient_id)}"
+    if not (records := _rows(results, "extract_patients", own)):
+        raise LesqlError(
+            f"no patient in {database} has that ID. IDs are text, so 007 is not 7. Without an ID "
+            "column, they are row numbers."
+        )
+    lines = [f"Patient {patient_id}", "", *_values_read(results, records[0], own)]
+    for name in analyses or list(study.analyses)[:1]:
+        lines += ["", f"Analysis {name}", *_under(results, name, records[0]["table_row"], own)]
+    return "\n".join(lines)
+
+
+def _rows(results: Results, table: str, condition: str) -> list[Row]:
+    return results.rows(f"select * from {PATIENT_SCHEMA}.{table} where {condition}")
+
+
+def _line(label: str, value: object) -> str:
+    return f"  {label:<23} {number_label(value) if isinstance(value, float) else value}"
+
+
+def _values_read(results: Results, record: Row, own: str) -> Iterator[str]:
+    yield "Values read"
+    for name, value in record.items():
+        if value is not None and name != "patient_id" and not name.endswith("_row"):
+            yield _line(name.removeprefix("extra_"), value)
+    visits = [row["visit_date"] for row in _rows(results, "extract_visits", own)]
+    if days := sorted(filter(None, visits)):
+        yield _line("visits", f"{len(days)}, from {days[0]} to {days[-1]}")
+    for row in _rows(results, "problem_rows", own):
+        place = f"{row['file']}, column {row['column_name']}, row {row['row_number']}"
+        yield _line("problem", f"{row['check_name'].replace('_', ' ')} in {place}")
+
+
+def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[str]:
+    analysis = results.study.analyses[name]
+    key = f"cohort_id = {cohort_numbers(results.study)[name]} and patient_row = {patient_row}"
+    patient = _rows(results, "cohort_outcomes", key)[0]
+    patient |= _rows(results, "inclusion_decisions", key)[0]
+    if patient["start_date"]:
+        age = patient["age_at_start"]
+        yield _line("start", f"{patient['start_date']}{f', aged {age}' * (age is not None)}")
+    yield from _tests_chosen(patient, _rows(results, "timed_tests", key))
+    for covariate in analysis.covariates:
+        yield _line(covariate, patient[level_columns(results.study)[covariate]])
+    source = "as stated" if patient["stated_closure_date"] else "the programme's last visit"
+    yield _line("database closure", f"{patient['closure_date']}, {source}")
+    yield _line("analysis closure", patient["analysis_closure_date"])
+    if reason := patient["exclusion_reason"]:
+        yield _line("excluded", f"{reason}: {EXCLUSIONS[reason].format(**patient)}")
+        return
+    yield _line("last visit", f"{patient['last_visit_date']}{', so lost' * patient['lost']}")
+    ending = f"{patient['outcome_date']}, at {why_it_ends(patient)}"
+    yield _line(f"end under {analysis.follow_up.lost}", ending)
+    if patient["recorded_death"] in ("after_end", "after_closure"):
+        yield _line("recorded death", "comes after that end, and does not count")
+    if patient["has_imputed_outcome"]:
+        yield _line("after loss", "the outcome is imputed, as the programme is passive")
+    if patient["has_weight"]:
+        stands = "stands for the lost without one" if patient["has_id"] else "others stand for it"
+        yield _line("weighted", f"has {'an' if patient['has_id'] else 'no'} ID, so {stands}")
+    episodes = _rows(results, "follow_up", f"{own} and analysis = {literal(name)}")
+    episodes.sort(key=lambda row: (row["imputation"], row["episode"]))
+    yield from _episodes(episodes, analysis)
+    yield from _cells([row for row in episodes if row["imputation"] == 1], patient, analysis)
+
+
+def _tests_chosen(patient: Row, tests: list[Row]) -> Iterator[str]:
+    moments = {"baseline": patient["start_date"], "landmark": patient["patient_landmark_date"]}
+    for moment, day in ((name, day) for name, day in moments.items() if day):
+        for test, is_cd4 in (("cd4", True), ("viral_load", False)):
+            ranks = [row[f"{moment}_rank"] for row in tests if row["is_cd4"] == is_cd4]
+            value = patient[f"{moment}_{test}"]
+            text = "none" if value is None else f"{number_label(value)}, from the patients table"
+            if ranks := [rank for rank in ranks if rank is not None]:
+                # timed_tests ranks a test as four times its distance, less 1 if it is earlier.
+                days = (min(ranks) + 1) // 4 * (-1 if min(ranks) % 4 == 3 else 1)
+                text = f"{number_label(value)}, tested on {day + timedelta(days)}"
+                text += f", the nearest of {len(ranks)}" * (len(ranks) > 1)
+            yield _line(f"{moment}_{test}", text)
+
+
+def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:
+    for row in episodes:
+        label = f"imputation {row['imputation']}" if analysis.imputations > 1 else "followed"
+        span = f"{row['entry_date']} to {row['exit_date']}"
+        yield _line(label, f"{span}, {row['exit_reason']}, weight {row['weight']:.4g}")
+
+
+def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[str]:
+    cells = [
+        (cell, row["weight"])
+        for row in episodes
+        for cell in cells_of(row, patient["birth_tick"], analysis.durations)
+        if row["weight"]
+    ]
+    yield ""
+    if not cells:
+        yield "  Contributes to no cell."
+        return
+    yield f"  Cells contributed{' in imputation 1' * (analysis.imputations > 1)}"
+    yield "  age  duration  year  person-years  weight"
+    first_age, first_year = (analysis.age_bands or [0])[0], (analysis.periods or [0])[0]
+    for place, ((age, duration, year, person_years), weight) in enumerate(cells, 1):
+        remarks = "  death" * (place == len(cells) and episodes[-1]["died"])
+        remarks += "  left out" * (age < first_age or year < first_year)
+        yield f"  {age:<3}  {duration:<8g}  {year}  {person_years:<12.4f}  {weight:.4g}{remarks}"

@@ -1,0 +1,49 @@
+"""A JSON Schema of the study file as it is written, for completion in editors."""
+
+from typing import Any
+
+from lesql.study.load import PRESETS
+from lesql.study.schema import Study
+
+Node = dict[str, Any]
+
+
+def study_json_schema() -> Node:
+    """The keys of `schema.py`, with the shorthands that loading a study resolves."""
+    schema = Study.model_json_schema()
+    for section in (schema, *schema["$defs"].values()):
+        section["properties"] = {k: _as_written(v) for k, v in section["properties"].items()}
+    for section in schema["$defs"].values():
+        section.pop("required", None)  # A preset may supply it.
+    presets = sorted(file.stem for file in PRESETS.glob("*.yml"))
+    schema["$defs"]["Analysis"]["properties"] |= {
+        "preset": {"enum": presets, "description": "Defaults for every other key."},
+        "based_on": {
+            "type": ["string", "number"],
+            "description": "Another analysis to start from.",
+        },
+    }
+    schema["properties"]["reference"]["anyOf"].append({"type": ["string", "array"]})
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "lesql"}
+
+
+def _as_written(node: Node) -> Node:
+    """`null` removes any key, one value can stand for a list, and a number for a text."""
+    default = {"default": node["default"]} if node.get("default") is not None else {}
+    choices = [choice for each in node.get("anyOf", [node]) for choice in _spellings(each)]
+    return {
+        "anyOf": [*(c for c in choices if c.get("type") != "null"), {"type": "null"}],
+        **default,
+    }
+
+
+def _spellings(node: Node) -> list[Node]:
+    node = {key: value for key, value in node.items() if key not in ("title", "default")}
+    if node.get("type") == "array":
+        items = _spellings(node["items"])
+        return [node | {"items": {"anyOf": items}}, *items]
+    if isinstance(node.get("additionalProperties"), dict):
+        return [node | {"additionalProperties": _as_written(node["additionalProperties"])}]
+    if node == {"type": "string"}:
+        return [{"type": ["string", "number", "boolean"]}]
+    return [node]
