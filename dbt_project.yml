@@ -9,6 +9,8 @@ seed-paths: []
 flags:
   send_anonymous_usage_stats: false
 
+on-run-end: "{{ lesql.finish_run() }}"
+
 models:
   lesql:
     +materialized: lesql_table

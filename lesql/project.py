@@ -1,6 +1,11 @@
 """Where the dbt project is, and the schemas that it builds."""
 
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the project inside the package; in a clone it is the parent folder.
@@ -23,3 +28,32 @@ STUDY_VARIABLE = "LESQL_STUDY"
 def result_tables() -> list[str]:
     """The aggregate tables, which are all that is in the results schema."""
     return sorted(file.stem for file in (ROOT / "models/results").glob("*.yml"))
+
+
+@dataclass(frozen=True)
+class ResultModel:
+    """What a result table's YAML file declares."""
+
+    description: str
+    columns: list[str]
+    # The columns that tell its rows apart, besides any covariates.
+    grain: list[str]
+    meta: dict[str, Any]
+
+
+@cache
+def result_models() -> dict[str, ResultModel]:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    found = {}
+    for name in result_tables():
+        model = yaml.load((ROOT / f"models/results/{name}.yml").read_bytes(), loader)["models"][0]
+        grains = (
+            test["lesql.grain"] for test in model.get("data_tests", []) if "lesql.grain" in test
+        )
+        found[name] = ResultModel(
+            model["description"],
+            [column["name"] for column in model["columns"]],
+            next((grain["arguments"]["columns"] for grain in grains), []),
+            model.get("config", {}).get("meta", {}),
+        )
+    return found

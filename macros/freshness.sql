@@ -33,26 +33,43 @@
 
 
 {#
-  dbt fixes its order while it parses, when the other models cannot be listed yet. So those that no
-  model reads are named here, and the names are checked against the whole project at run time.
+  A run is finished once every model is built. dbt cannot list the models while it parses, so
+  `runs` can wait only for these. That lets your own models read it, and `finish_run` sees to any
+  other, so a new table need not be named here.
 #}
-{% macro wait_for_every_model() -%}
+{% macro wait_for_results() -%}
   {%- for name in [
-    'annual_changes', 'coefficients', 'cohort_flow', 'cumulative_hazards', 'eligibility',
-    'entrant_life_expectancy', 'exposure_cells', 'follow_up', 'imputed_deaths', 'life_tables',
-    'model_comparisons', 'model_fits', 'mortality_rates', 'observed_fitted', 'odds_ratios',
-    'programme_closures', 'random_effects', 'spectrum_mortality', 'tracing_coefficients',
+    'annual_changes', 'coefficients', 'cumulative_hazards', 'eligibility', 'exposure_cells',
+    'follow_up', 'imputed_deaths', 'life_tables', 'model_comparisons', 'model_fits',
+    'mortality_rates', 'observed_fitted', 'odds_ratios', 'random_effects', 'tracing_coefficients',
   ] -%}
     {%- do ref('lesql', name) -%}
   {%- endfor -%}
-  {%- if execute -%}
-    {%- set models = graph.nodes.values() | selectattr('package_name', 'eq', 'lesql')
-      | selectattr('resource_type', 'eq', 'model') | list -%}
-    {%- set awaited = models | map(attribute='depends_on.nodes') | sum(start=[model['unique_id']]) -%}
-    {%- for other in models if other['unique_id'] not in awaited -%}
-      {%- do exceptions.raise_compiler_error(
-        'runs does not wait for ' ~ other['name'] ~ '. Add it in macros/freshness.sql.'
-      ) -%}
-    {%- endfor -%}
+{%- endmacro %}
+
+
+{# SQL for whether every model is built, or every one but `runs`. #}
+{% macro every_model_is_built(but_runs=false) -%}
+  {%- set models = (graph.nodes.values() if execute else []) | selectattr('package_name', 'eq', 'lesql')
+    | selectattr('resource_type', 'eq', 'model') | rejectattr('config.materialized', 'eq', 'ephemeral')
+    | rejectattr('name', 'in', ['upstream_models', 'runs' if but_runs else '']) -%}
+  (select list_has_all(list(model), {{ models | map(attribute='unique_id') | list }}) from lesql_work.built_models)
+{%- endmacro %}
+
+
+{% macro run_status(is_finished) -%}
+  case
+    when not {{ is_finished }} then 'incomplete'
+    when exists (select 1 from main.warnings where severity = 'no_result') then 'results_missing'
+    else 'complete'
+  end
+{%- endmacro %}
+
+
+{% macro finish_run() -%}
+  {%- if execute and 'model.lesql.runs' in selected_resources and flags.WHICH in ['run', 'build']
+    and not results | selectattr('node.package_name', 'eq', 'lesql') | selectattr('status', 'in', ['error', 'skipped']) | list -%}
+    update main.runs set finished = true, status = {{ lesql.run_status('true') }}
+    where not finished and {{ lesql.every_model_is_built() }}
   {%- endif -%}
 {%- endmacro %}

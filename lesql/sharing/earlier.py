@@ -61,7 +61,7 @@ def is_export(path: Path, file_format: str) -> bool:
 
 def _is_table(name: str, header: list[str]) -> bool:
     """An earlier version's export can lack a few of today's columns."""
-    columns = RULES[name].columns.split()
+    columns = RULES[name].columns
     return header[0] in ("analysis", columns[0]) and len({*header} & {*columns}) > 0.7 * len(
         columns
     )

@@ -72,3 +72,13 @@ def without_thin_groups(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
         .filter(~policy.has_enough("deaths"))
     )
     return frame.join(thin, on=keys, how="anti", maintain_order="left")
+
+
+def common_levels(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    names = [name for name in policy.level_columns if name in frame.columns]
+    return without_rare_levels(frame, policy, names)
+
+
+def common_regions(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """Spectrum's other categories are fixed, whoever is in them."""
+    return without_rare_levels(frame, policy, ["region"])

@@ -43,8 +43,8 @@ def _protected(stored: pl.DataFrame, rule: Rule, policy: Policy) -> pl.DataFrame
     frame = stored
     for step in rule.steps:
         frame = step(frame, policy)
-    safe = {"analysis", FLAG, *policy.level_columns, *rule.columns.split()}
-    if "note" in rule.columns.split():
+    safe = {"analysis", FLAG, *policy.level_columns, *rule.columns}
+    if "note" in rule.columns:
         frame = masked_notes(frame, policy)
     safe |= {f"{name}_order" for name in safe}
     types = dict(stored.schema) | ({FLAG: pl.Boolean()} if FLAG in frame.columns else {})

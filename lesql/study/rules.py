@@ -3,11 +3,9 @@
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-import yaml
-
 from lesql.errors import LesqlError, suggestion
 from lesql.labels import ALL, MISSING
-from lesql.project import ROOT
+from lesql.project import result_models
 from lesql.stats.formula import Term, variables_of
 from lesql.study import terms
 from lesql.study.nesting import why_not_nested
@@ -67,15 +65,8 @@ def _unknown(key: str, names: Iterable[str], known: list[str]) -> Iterator[str]:
 
 @cache
 def _reserved_names() -> set[str]:
-    files = (ROOT / "models/results").glob("*.yml")
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-    models = [yaml.load(file.read_bytes(), loader)["models"][0] for file in files]
-    return _WORKING_NAMES | {
-        column["name"]
-        for model in models
-        if model.get("config", {}).get("meta", {}).get("covariates")
-        for column in model["columns"]
-    }
+    with_covariates = (m for m in result_models().values() if m.meta.get("covariates"))
+    return _WORKING_NAMES | {name for model in with_covariates for name in model.columns}
 
 
 def _covariate_problems(analysis: Analysis) -> Iterator[str]:

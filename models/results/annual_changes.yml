@@ -5,6 +5,10 @@ models:
       regression.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [rates.annual_changes]
+          columns: [measure, from_year, to_year, percent_change, ci_lower, ci_upper]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,7 +3,14 @@ models:
     description: The model's coefficients for each fit, variable and level.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels]
+          columns: [
+            variable, level, estimate, std_error, ci_lower, ci_upper, duration_from, ratio, p_value,
+            on_boundary, note,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -1,6 +1,11 @@
 models:
   - name: cohort_flow
     description: Patients excluded and remaining at each step.
+    config:
+      meta:
+        disclosure:
+          steps: [counts.cohort_flow]
+          columns: [step, reason, excluded, remaining]
     data_tests:
       - lesql.grain:
           arguments:

@@ -4,7 +4,14 @@ models:
       Nelson-Aalen cumulative hazard at each time of a death, overall and by each chosen variable.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels, curves.cumulative_hazards]
+          columns: [
+            days_since_start, years_since_start, deaths, cumulative_hazard, std_error, ci_lower,
+            ci_upper, is_total,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,6 +3,11 @@ models:
     description: >-
       How often each check failed in each column of the input. The rows are in
       patient_data.problem_rows.
+    config:
+      meta:
+        disclosure:
+          steps: [counts.data_problems]
+          columns: [check_name, table_name, file, column_name, problems, advice]
     data_tests:
       - lesql.grain:
           arguments:

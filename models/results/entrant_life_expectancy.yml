@@ -4,7 +4,17 @@ models:
       Mean life expectancy at entry over the entrants' ages, for each sex and covariate pattern.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels, levels.without_thin_groups, counts.entrant_life_expectancy]
+          columns: [
+            life_expectancy, bootstrap_mean, std_error, ci_lower, ci_upper,
+            reference_life_expectancy, is_total, note, years_lost, years_lost_ci_lower,
+            years_lost_ci_upper, ratio_to_reference, ratio_to_reference_ci_lower,
+            ratio_to_reference_ci_upper, background_death_share, background_death_share_ci_lower,
+            background_death_share_ci_upper, entrants, mean_age,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,7 +3,14 @@ models:
     description: >-
       Person-years and deaths for each imputation, sex, covariate pattern, age, duration and year.
     config:
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [rates.exposure_cells, levels.common_levels]
+          columns: [
+            imputation, age, duration, year, person_years, deaths, squared_weight_deaths,
+            unweighted_person_years, unweighted_deaths, reference_rate,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -2,6 +2,15 @@ models:
   - name: follow_up_summary
     description: >-
       The size of each analysis, its loss to follow-up, and the time that needed special handling.
+    config:
+      meta:
+        disclosure:
+          steps: [counts.follow_up_summary]
+          columns: [
+            patients, lost, share_lost, lost_with_id, largest_weight, imputed_outcomes,
+            without_threshold, person_years, deaths, person_years_left_out, deaths_left_out,
+            deaths_after_end, person_years_with_borrowed_reference,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

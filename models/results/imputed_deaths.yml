@@ -3,6 +3,10 @@ models:
     description: The share of deaths that were imputed after loss to follow-up, for each period.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [counts.imputed_deaths]
+          columns: [period, deaths, imputed_deaths, share_imputed, is_total]
     data_tests:
       - lesql.grain:
           arguments:

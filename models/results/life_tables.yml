@@ -5,7 +5,14 @@ models:
       and age. A total is the table of a mixed population.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels, levels.without_thin_groups, rates.life_tables]
+          columns: [
+            start_age, age, width, mortality_rate, reference_rate, death_probability, survivors,
+            person_years_lived, life_expectancy, is_total,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

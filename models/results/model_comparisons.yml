@@ -4,7 +4,14 @@ models:
       Likelihood-ratio tests between nested analyses, for each fit and for all fits together.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels]
+          columns: [
+            compared_with, larger_model, duration_from, statistic, degrees_of_freedom, p_value,
+            is_total, note,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

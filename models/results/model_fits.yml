@@ -4,7 +4,16 @@ models:
       One row for each fit: its data, likelihood and tests.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels, rates.model_fits]
+          columns: [
+            duration_from, kind, deaths, person_years, parameters, log_likelihood, converged,
+            dispersion, dean_lawless_statistic, dean_lawless_p_value, ratio_90th_to_10th,
+            spline_knots, note, random_intercept_sd, random_intercept_sd_ci_lower,
+            random_intercept_sd_ci_upper,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

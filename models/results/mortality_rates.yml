@@ -3,7 +3,15 @@ models:
     description: Observed mortality for each age band and duration, against the reference.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels, rates.mortality_rates]
+          columns: [
+            age_band, duration, deaths, person_years, rate, ci_lower, ci_upper, reference_rate,
+            rate_ratio, rate_difference, is_total, first_year_ratio, first_year_ratio_ci_lower,
+            first_year_ratio_ci_upper,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

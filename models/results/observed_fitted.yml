@@ -5,6 +5,13 @@ models:
       baseline CD4.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [levels.common_levels, rates.observed_fitted]
+          columns: [
+            age_band, duration, deaths, person_years, standardised_over, observed_rate,
+            observed_ci_lower, observed_ci_upper, fitted_rate, fitted_ci_lower, fitted_ci_upper,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,6 +3,13 @@ models:
     description: Odds ratios of death within a person-year, for each variable and level.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [levels.common_levels]
+          columns: [
+            variable, level, estimate, std_error, ci_lower, ci_upper, odds_ratio, p_value,
+            on_boundary, note,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

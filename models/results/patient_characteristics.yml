@@ -3,6 +3,10 @@ models:
     description: The included patients at each level of sex, age, start year and each covariate.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [counts.patient_characteristics]
+          columns: [variable, level, patients, share]
     data_tests:
       - lesql.grain:
           arguments:

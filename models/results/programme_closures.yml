@@ -1,6 +1,14 @@
 models:
   - name: programme_closures
     description: When each programme's database closed, and where that date came from.
+    config:
+      meta:
+        disclosure:
+          steps: [counts.programme_closures]
+          columns: [
+            programme, closure_date, source, patients, registry_checked_date, checks_stop_at_death,
+            is_doubtful,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,7 +3,11 @@ models:
     description: Each group's random intercept, as its conditional mode, for each fit.
     config:
       materialized: lesql_table
-      meta: {covariates: true}
+      meta:
+        covariates: true
+        disclosure:
+          steps: [levels.common_levels]
+          columns: [variable, level, estimate, std_error, ci_lower, ci_upper, duration_from, ratio]
     data_tests:
       - lesql.grain:
           arguments:

@@ -1,23 +1,23 @@
-{#- The `study` model marks the run as unfinished. This one waits for every other. -#}
-{{ wait_for_every_model() }}
+{#- The `study` model marks the run as unfinished: see macros/freshness.sql. -#}
+-- depends_on: {{ ref('lesql', 'warnings') }}
+{{ wait_for_results() }}
 
-with missing as (
-    select count(*) as results from {{ ref('lesql', 'warnings') }}
-    where severity = 'no_result'
+with progress as (
+    select {{ every_model_is_built(but_runs=true) }} as is_whole
 )
 
 select
     study.run_id,
-    {% if 'model.lesql.study' in selected_resources %}
-        -- dbt lets go of the file between models, so another run could have come in.
-        case
-            when study.run_id = '{{ invocation_id }}' then true
-            else error('another run wrote to this database meanwhile. Run one at a time.')
-        end as finished,
-    {% else %}
-        true as finished,
-    {% endif %}
-    case when missing.results > 0 then 'results_missing' else 'complete' end as status,
+    case
+        {% if 'model.lesql.study' in selected_resources %}
+            -- dbt lets go of the file between models, so another run could have come in.
+            when study.run_id <> '{{ invocation_id }}'
+                then error('another run wrote to this database meanwhile. Run one at a time.')
+        {% endif %}
+        when progress.is_whole then true
+        else false
+    end as finished,
+    {{ run_status('progress.is_whole') }} as status,
     study.started_at,
     date_trunc('second', timezone('UTC', current_timestamp)) as finished_at,
     study.study_file,
@@ -26,4 +26,4 @@ select
     study.inputs,
     study.format_version
 from {{ ref('lesql', 'study') }} as study
-cross join missing
+cross join progress

@@ -2,6 +2,14 @@ models:
   - name: runs
     description: >-
       The run that built these tables. Unless it finished, they may be a mixture of two runs.
+    config:
+      meta:
+        disclosure:
+          steps: [texts.runs]
+          columns: [
+            run_id, finished, status, started_at, finished_at, study_file, settings, versions,
+            inputs, format_version,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

@@ -5,6 +5,13 @@ models:
       sexes, ages and CD4 bands.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [levels.common_regions]
+          columns: [
+            region, year, duration, age_band, cd4_band, all_cause_rate, reference_rate,
+            hiv_related_rate, note, spectrum_row,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

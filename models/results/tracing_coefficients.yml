@@ -4,6 +4,9 @@ models:
       The Weibull regression of death after loss, where it is fitted to the tracing table.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          columns: [variable, level, estimate, std_error, ci_lower, ci_upper, ratio, p_value]
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,6 +3,10 @@ models:
     description: What a reader should know before using the results, one message in each row.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [texts.warnings]
+          columns: [severity, kind, message]
     data_tests:
       - lesql.grain:
           arguments:

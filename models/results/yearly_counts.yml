@@ -4,6 +4,13 @@ models:
       Entrants, exits and the number in care for each civil year, overall and by birth cohort.
     config:
       materialized: lesql_table
+      meta:
+        disclosure:
+          steps: [rates.yearly_counts]
+          columns: [
+            year, birth_cohort, entrants, deaths, losses, transfers, in_care, crude_mortality,
+            ci_lower, ci_upper, is_total,
+          ]
     data_tests:
       - lesql.grain:
           arguments:

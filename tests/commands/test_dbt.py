@@ -13,6 +13,11 @@ from support import BUILT_IN, EXAMPLE, ROOT, command, write_study
 import lesql
 from lesql.errors import LesqlError
 
+NEW_TABLE = """
+-- depends_on: {{ ref('lesql', 'runs') }}
+select analysis, count(distinct age) as ages from {{ ref('lesql', 'life_expectancy') }} group by all
+"""
+
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
@@ -21,6 +26,10 @@ def clone(tmp_path_factory):
         shutil.copytree(ROOT / name, folder / name)
     for name in ("dbt_project.yml", "profiles.yml"):
         shutil.copy(ROOT / name, folder)
+    (folder / "models/results/age_count.sql").write_text(NEW_TABLE)
+    (folder / "models/results/age_count.yml").write_text(
+        "models: [{name: age_count, description: A table that is built after runs.}]"
+    )
     return folder
 
 
@@ -41,10 +50,8 @@ def test_build_and_docs_then_a_failed_run_shows_as_incomplete(clone, tmp_path):
     nodes = json.loads((clone / "target/manifest.json").read_text())["nodes"]
     models = {key: node for key, node in nodes.items() if node["resource_type"] == "model"}
     assert all(node["description"] for node in models.values())
-    # Every model is upstream of `runs`, so it cannot say that a run finished too soon.
-    assert set(models) - {
-        parent for node in models.values() for parent in node["depends_on"]["nodes"]
-    } == {"model.lesql.runs"}
+    # The new table needed its model and YAML file alone, and the run waited for it.
+    assert results.rows("from age_count") == [{"analysis": "main", "ages": 9}]
 
     other = write_study(tmp_path, extract=str(EXAMPLE / "extract"))
     succeeds(dbt("run", "-s", "+cohort_flow", cwd=clone, LESQL_STUDY=str(other)))

@@ -9,6 +9,7 @@ import sqlalchemy
 from support import ROOT
 
 import lesql
+from docs import generate
 
 QUERIES = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/queries.md").read_text(), re.DOTALL)
 
@@ -50,9 +51,10 @@ def test_the_results_schema_holds_only_described_tables_of_plain_types(example):
     }
 
 
-def test_every_table_is_in_the_docs(example):
-    page = (ROOT / "docs/outputs.md").read_text()
-    assert [name for name in example.tables if f"`{name}`" not in page] == []
+def test_the_manuals_table_of_outputs_is_current(example):
+    page = generate.PAGE.read_text(encoding="utf-8")
+    assert page == generate.with_current_table(page), "run python -m docs.generate"
+    assert [name for name in example.tables if f"| `{name}` |" not in page] == []
 
 
 def test_bands_sort_by_their_key_and_totals_are_flagged(example):
