@@ -14,10 +14,10 @@ from lesql.readers.columns import has_header
 from lesql.readers.exchange import EXCHANGE_TABLES
 from lesql.readers.inventory import list_files, may_be_table, open_entry
 from lesql.readers.raw import RawColumn, RawTable, Reading
+from lesql.readers.staging import distinct_cells
 from lesql.readers.synonyms import SYNONYMS, likely_headers
 from lesql.readers.table_names import match_table, names_outcomes
 from lesql.readers.tables import TABLES
-from lesql.readers.typed import distinct_cells
 
 _MOST_CODES = 12
 _DEFAULT_CODES = {"sex": values.SEX, "status": values.STATUS, "has_id": values.FLAG}

@@ -21,8 +21,9 @@ from lesql.readers.locate import MAIN_TABLES, OUTCOMES, Located, locate_tables
 from lesql.readers.patients import PatientFiles
 from lesql.readers.problems import note_rows
 from lesql.readers.raw import RawColumn, RawTable, Reading
+from lesql.readers.staging import infer_kind
 from lesql.readers.tables import FOLDED, REGISTRY_COLUMNS, STATUS, STRICT_TABLES, TABLES
-from lesql.readers.typed import Loaded, TableLoader, add_columns, infer_kind
+from lesql.readers.typed import Loaded, TableLoader, add_columns
 from lesql.sql import identifier
 from lesql.study.patient_columns import extra_name, study_columns, where_columns
 from lesql.study.schema import Study

@@ -160,18 +160,19 @@ class _Locator:
         return fitting or [max(current, key=lambda sheet: len(self._matched(table, sheet)))]
 
     def _accept(self, claims: list[_Claim]) -> None:
-        is_sure = any(c.table in MAIN_TABLES and c.match != Match.LOOSE for c in claims)
-        claims = [
-            c for c in claims if not (is_sure and c.table in MAIN_TABLES and c.match == Match.LOOSE)
-        ]
         claims = [c for c in claims if c.match != Match.LOOSE or self._fits(c.table, c.sheet)]
-        claims = _strongest(claims)
+        # Beside patients.csv, rates_2019.csv is no rival.
+        mains = [claim for claim in claims if claim.table in MAIN_TABLES]
+        best = min((claim.match for claim in mains), default=Match.EXACT)
+        rivals = set(MAIN_TABLES) - {claim.table for claim in mains if claim.match == best}
+        claims = _strongest([claim for claim in claims if claim.table not in rivals])
         for table in dict.fromkeys(claim.table for claim in claims):
             own = [claim for claim in claims if claim.table == table]
             self._refuse_twins(table, [claim for claim in own if claim.match == Match.EXACT])
-            if table == "patients" and len(own) > 1:  # A second file may hold the outcomes.
-                own = [claim for claim in own if self._fits(table, claim.sheet)] or own
-            self.found.tables[table] = [self._open(table, c.sheet) for c in own if c.sheet]
+            # All are opened, so that a damaged part stops. One with other columns is no part.
+            raws = {claim: self._open(table, claim.sheet) for claim in own if claim.sheet}
+            own = [c for c in raws if c.match == Match.EXACT or self._fits(table, c.sheet)] or own
+            self.found.tables[table] = [raws[claim] for claim in own]
             self.found.guessed += [
                 (table, c.sheet) for c in own if c.sheet and c.match == Match.LOOSE
             ]
@@ -181,10 +182,8 @@ class _Locator:
         places: dict[object, _Claim] = {}
         for claim in exact:
             first = places.setdefault(claim.entry.folders, claim)
-            is_twin = first.entry != claim.entry or self._is_database(
-                claim.sheet or claim.entry.location
-            )
-            if first is not claim and is_twin:
+            is_in_database = claim.sheet and self._is_database(claim.sheet)
+            if first is not claim and (first.entry != claim.entry or is_in_database):
                 raise LesqlError(
                     f"the extract has the table {table} twice: "
                     f"{listing([first.sheet, claim.sheet])}. Remove one."
@@ -215,9 +214,8 @@ class _Locator:
     def _find_outcomes(self, usable: list[Entry]) -> None:
         own = self._matched("patients", self.found.tables["patients"][0].location)
         mapped = set(self.reading.study.columns.get("patients", {}))
-        is_short = not own & {"death_date", "status"} or bool(
-            mapped - {n.removeprefix("extra_") for n in own}
-        )
+        lacking = mapped - {name.removeprefix("extra_") for name in own}
+        is_short = bool(lacking) or not own & {"death_date", "status"}
 
         def is_named(name: str) -> bool:
             return names_outcomes(name) or name.startswith("patients")
@@ -227,8 +225,8 @@ class _Locator:
             name = self._name(sheet) if len(self.sheets[entry]) > 1 else entry.name
             found = self._matched(OUTCOMES, sheet) if is_short or is_named(name) else set()
             is_new = bool(found - own) or (names_outcomes(name) and len(found) > 1)
-            is_other = self._fits("patients", sheet) or self._fits("visits", sheet)
-            if "patient_id" in found and is_new and not is_other:
+            is_other = (self._fits(table, sheet) for table in ("patients", "visits"))
+            if "patient_id" in found and is_new and not any(is_other):
                 alike = (
                     n
                     for n, raws in self.found.outcomes.items()
@@ -298,9 +296,8 @@ class _Locator:
                     is_data = not self._is_database(sheet) or self._is_stray_table(sheet, read)
                     (self.found.unread if is_data else self.found.documents).append(str(sheet))
                 continue
-            is_results = formats.FORMATS.get(entry.ending) == "database" and not self._file_claim(
-                entry
-            )
+            is_database = formats.FORMATS.get(entry.ending) == "database"
+            is_results = is_database and not self._file_claim(entry)
             names = self.found.documents if entry.is_document or is_results else self.found.unread
             # A folder that is wholly unread is named once, as its files' names could be IDs.
             ends = range(1, len(entry.folders) + 1)

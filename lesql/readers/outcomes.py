@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from lesql.readers.columns import Column, missing_column
-from lesql.readers.problems import ORIGINS, PROBLEMS, note_origins, note_rows
+from lesql.readers.problems import INPUT_COLUMNS, ORIGINS, PROBLEMS, note_origins, note_rows
 from lesql.readers.raw import RawTable, Reading
 from lesql.readers.tables import STATUS, STATUS_COLUMNS, SURVIVAL_TIMES, TABLES
 from lesql.readers.typed import Loaded, add_columns
@@ -15,7 +15,7 @@ _ENDS = ("death_date", "transfer_date", "last_visit_date")
 _LONGEST_DAYS = 100_000
 
 
-def columns_to_read(study: Study, raw: RawTable, found: set[str]) -> list[Column]:
+def columns_to_read(study: Study, raw: RawTable, found: set[str], has_visits: bool) -> list[Column]:
     """Which of the status columns are read, given those that the patients' files have."""
     mapped = {column.name for column in STATUS_COLUMNS} & set(study.columns.get("patients", {}))
     is_stated = "status" in mapped or "status" in study.codes
@@ -25,7 +25,9 @@ def columns_to_read(study: Study, raw: RawTable, found: set[str]) -> list[Column
         if is_stated or (mapped and not has_deaths):
             wanted = study.columns.get("patients", {}).get("status", "status")
             raise missing_column(raw, "patients", "status", wanted)
-        return [c for c in exits if c.name in mapped or c.name == "exit_date"] if has_deaths else []
+        # With no status, an exit ends the survivors' follow-up only where nothing else does.
+        is_needed = has_deaths and not has_visits and "last_visit_date" not in found
+        return [column for column in exits if column.name in mapped or is_needed]
     if not exits and not has_deaths:
         raise missing_column(raw, "patients", "exit_date", "exit_date' or 'follow_up_days")
     # Beside the dates themselves, a column of this name may be about something else.
@@ -62,10 +64,20 @@ def apply_outcomes(
         "last_visit_date": f"{is_followed} and (last_visit_date >= {exit_date}) is not true",
     }
     if exits:
-        _take_exits(reading, stored, exits, takes_exit)
         patients = loaded["patients"]
+        if len(loaded) == len(exits) == 1 and not patients.found.keys() & _ENDS:
+            _note_only_source(reading, next(iter(exits)))
+        else:
+            _note_sources(reading, stored, exits, takes_exit)
+        taken = ", ".join(
+            f"coalesce(if({condition}, {exit_date}, null), {name}) as {name}"
+            for name, condition in takes_exit.items()
+        )
+        connection.execute(
+            f"create or replace table {stored} as select * replace ({taken}) from {stored}"
+        )
         patients.found.setdefault("exit_date", patients.found[next(iter(exits))])
-    if "status" in names:
+    if "status" in names and "death_date" in loaded["patients"].found:
         connection.execute(
             f"update {stored} set status = 'dead' where {checks['alive_with_death_date']}"
         )
@@ -78,10 +90,17 @@ def _exit_date(name: str) -> str:
     return f"start_date + cast(if(abs({days}) < {_LONGEST_DAYS}, {days}, null) as integer)"
 
 
-def _take_exits(
+def _note_only_source(reading: Reading, source: str) -> None:
+    """Where every end is from one column, no row needs an origin of its own."""
+    reading.connection.execute(
+        f"insert into {INPUT_COLUMNS} select * replace (unnest({list(_ENDS)}) as column_name) "
+        f"from {INPUT_COLUMNS} where table_name = 'patients' and column_name = '{source}'"
+    )
+
+
+def _note_sources(
     reading: Reading, stored: str, exits: dict[str, str], takes_exit: dict[str, str]
 ) -> None:
-    exit_date = f"coalesce({', '.join(exits.values())})"
     source = " ".join(f"when {day} is not null then '{name}'" for name, day in exits.items())
     target = " ".join(f"when {condition} then '{name}'" for name, condition in takes_exit.items())
     note_origins(
@@ -95,14 +114,6 @@ def _take_exits(
         left join {ORIGINS} as earlier
             on earlier.patient_row = own.table_row and earlier.column_name = own.source
         where own.target is not null and own.source is not null""",
-    )
-    taken = ", ".join(
-        f"coalesce(if({condition}, {exit_date}, null), {name}) as {name}"
-        for name, condition in takes_exit.items()
-    )
-    reading.connection.execute(
-        f"create or replace table {stored} as select * replace ({taken}) from {stored} "
-        "order by rowid"
     )
 
 

@@ -12,8 +12,9 @@ from lesql.readers.columns import Column, match_columns, missing_column, renamed
 from lesql.readers.locate import OUTCOMES, Located
 from lesql.readers.problems import note_rows
 from lesql.readers.raw import RawColumn, RawTable, Reading
+from lesql.readers.staging import stage_text
 from lesql.readers.tables import PATIENT_ID, STATUS_COLUMNS, TABLES
-from lesql.readers.typed import Loaded, TableLoader, stage_text
+from lesql.readers.typed import Loaded, TableLoader
 from lesql.sql import identifier
 
 ID_HEADER = re.compile(
@@ -35,7 +36,9 @@ class PatientFiles:
     def load(self, extras: Sequence[Column], stored: str) -> dict[str, Loaded]:
         found = self._match_all([*TABLES["patients"], *STATUS_COLUMNS, *extras])
         self._require_entry(set(found))
-        read = outcomes.columns_to_read(self.reading.study, self.own[0], set(found))
+        read = outcomes.columns_to_read(
+            self.reading.study, self.own[0], set(found), "visits" in self.located.tables
+        )
         columns = [*TABLES["patients"], *read, *extras]
         patients = self._load_own(columns, set(found), stored)
         loaded = {"patients": patients}

@@ -8,8 +8,9 @@ from lesql.errors import LesqlError, listing
 from lesql.readers import age_bands
 from lesql.readers.problems import note_file
 from lesql.readers.raw import Reading
+from lesql.readers.staging import distinct_cells
 from lesql.readers.tables import RATE_UNITS
-from lesql.readers.typed import Loaded, distinct_cells
+from lesql.readers.typed import Loaded
 from lesql.readers.unread import unread_headers
 from lesql.study import terms
 from lesql.study.schema import Analysis

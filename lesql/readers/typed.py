@@ -6,24 +6,23 @@ them up.
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import duckdb
 import polars as pl
 
 from lesql.errors import LesqlError, listing
-from lesql.readers import layout, values
-from lesql.readers.cells import ROUNDED_ID, as_text, cell_text, is_untidy, tidy_value
+from lesql.readers import layout
+from lesql.readers.cells import cell_text, is_untidy, tidy_value
 from lesql.readers.columns import Column, find_columns
 from lesql.readers.formats import with_plain_copy
-from lesql.readers.meanings import FileMeanings, Meaning, Source, clean
+from lesql.readers.meanings import FileMeanings, Meaning, Source
 from lesql.readers.problems import INPUT_COLUMNS, PROBLEMS, note_file
 from lesql.readers.raw import MIXED, NUMBER_MARK, RawColumn, RawTable, Reading
+from lesql.readers.staging import UNREADABLE_FILE, settle_ids, stage_text, staged_counts
 from lesql.sql import create_table, identifier, literal, write_frame
 
 _POLARS_TYPES = {"date": pl.Date, "number": pl.Float64}
 _UNREADABLE = {"date": "unreadable_date", "number": "unreadable_number"}
-_UNREADABLE_FILE = (duckdb.InvalidInputException, duckdb.ConversionException)
 
 
 @dataclass
@@ -193,7 +192,7 @@ class TableLoader:
             return False
         try:
             self._select(target, {c.name: tidy_value(c, s) for c, s in pairs}, f"from {raw.sql}")
-        except _UNREADABLE_FILE:
+        except UNREADABLE_FILE:
             return False
         return not self._summarise(part, target, " or ".join(is_untidy(*pair) for pair in pairs))
 
@@ -202,11 +201,11 @@ class TableLoader:
         self._stage(part)
         expressions = {c.name: f"staged.{identifier(c.name)}" for c in present}
         if "patient_id" in part.found:
-            self._tidy_ids(part)
+            part.how["patient_id"] = settle_ids(self.reading, part.raw, part.found["patient_id"])
         sources = [
-            Source(column, part.found[column.name], self._counts(expressions[column.name]))
+            Source(column, part.found[column.name], staged_counts(self.reading, column.name))
             for column in present
-            if column.kind != "id"
+            if column.kind != "id" and not self._is_plain_number(column, part.found[column.name])
         ]
         meanings = FileMeanings(self.reading.study, part.raw, sources, self.is_exchange)
         joins, lookups = "", {}
@@ -219,8 +218,9 @@ class TableLoader:
             joins += join
             self._record(part, source, meaning, join, lookup)
             expressions[column.name] = f"{lookup}.value" + (" = 'yes'" * (column.kind == "flag"))
-        if {"birth_date", "age_at_start"} <= set(lookups):
-            yields = f"{lookups['birth_date']}.is_partial and {expressions['age_at_start']} >= 0"
+        if {"birth_date", "age_at_start"} <= set(expressions):
+            has_age = f"cast({expressions['age_at_start']} as double) >= 0"
+            yields = f"{lookups['birth_date']}.is_partial and {has_age}"
             expressions["birth_date"] = f"if({yields}, null, {expressions['birth_date']})"
         self._select(target, expressions, f"from staged {joins} order by staged.rowid")
         connection.execute("drop table temp.staged")
@@ -240,37 +240,15 @@ class TableLoader:
             if self.reading.connection.execute(asides, [source.header]).fetchall():
                 part.raw = stage_text(self.reading, with_plain_copy(self.reading, part.raw), texts)
 
-    def _counts(self, text: str) -> dict[str, int]:
-        query = f"select {text}, count(*) from staged where {text} is not null group by all"
-        return dict(self.reading.connection.execute(query).fetchall())
-
-    def _tidy_ids(self, part: Part) -> None:
-        connection, source = self.reading.connection, part.found["patient_id"]
-        labels = {code: clean(label) for code, label in source.value_labels.items()}
-        # Stata's `encode` numbers the IDs anew in each file, and keeps the real ones as labels.
-        if (
-            labels
-            and len(set(labels.values())) == len(labels)
-            and set(self._counts("patient_id")) <= set(labels)
-        ):
-            frame = pl.DataFrame({"code": list(labels), "label": list(labels.values())})
-            write_frame(connection, "temp.id_labels", frame)
-            connection.execute(
-                "update staged set patient_id = label from id_labels where patient_id = code; "
-                "drop table temp.id_labels"
-            )
-            part.how["patient_id"] = ["value labels"]
-        rounded = connection.execute(
-            f"select rowid + {part.raw.first_row} from staged where contains(patient_id, '+') and "
-            f"regexp_full_match(upper(patient_id), '{ROUNDED_ID}') order by 1"
-        ).fetchall()
-        if rounded:
-            raise LesqlError(
-                f"{part.raw.location}, column {source.header}: in rows "
-                f"{listing(row for (row,) in rounded)} a spreadsheet has rounded the ID to "
-                "scientific notation, and digits are lost. Export the table again with its IDs as "
-                "text."
-            )
+    def _is_plain_number(self, column: Column, source: RawColumn) -> bool:
+        """Whether a cast reads every cell, which spares Python a column's many distinct numbers."""
+        if column.kind != "number" or source.value_labels or self.reading.study.missing_values:
+            return False
+        form = r"-?\d[\d.e+-]*" if source.is_numeric else r"-?\d{1,15}"
+        query = (
+            f"from staged where not regexp_full_match({identifier(column.name)}, '{form}') limit 1"
+        )
+        return not self.reading.connection.execute(query).fetchall()
 
     def _record(self, part: Part, source: Source, meaning: Meaning, join: str, lookup: str) -> None:
         column, raw, header = source.column, part.raw, source.raw.header
@@ -325,38 +303,3 @@ def add_columns(reading: Reading, table: str, columns: Iterable[Column]) -> None
         reading.connection.execute(
             f"alter table {table} add column {identifier(column.name)} {column.sql_type}"
         )
-
-
-def stage_text(reading: Reading, raw: RawTable, texts: str) -> RawTable:
-    """Fill `temp.staged`. DuckDB's own errors quote the row, so ours replace them."""
-    try:
-        reading.connection.execute(
-            f"create or replace temp table staged as select {texts} from {raw.sql}"
-        )
-    except _UNREADABLE_FILE:
-        if raw.layout is None or raw.is_copy:
-            raise LesqlError(f"{raw.location} is damaged. Export it again.") from None
-        return stage_text(reading, with_plain_copy(reading, raw), texts)
-    return raw
-
-
-def distinct_cells(reading: Reading, raw: RawTable, source: RawColumn) -> set[str]:
-    """A column's texts that are not blank, for a look at it before it is loaded."""
-    stage_text(reading, raw, f"distinct {as_text(source)} as text")
-    rows = reading.connection.execute("select text from staged where text is not null").fetchall()
-    blanks = {*values.BLANKS, *reading.study.missing_values}
-    return {clean(text) for (text,) in rows} - blanks
-
-
-def infer_kind(reading: Reading, raw: RawTable, column: Column, source: RawColumn) -> Column:
-    """The column as numbers or dates if all its values are, for `where` to compare."""
-    texts = distinct_cells(reading, raw, source)
-    if not texts or source.value_labels or column.key in reading.study.codes:
-        return column
-    for kind, pattern in (
-        ("number", r"-?(0|[1-9]\d*)([.,]\d+)*(e[-+]?\d+)?%?"),
-        ("date", r"\d{1,4}([-/.]\w{1,4}\.?[-/.]|[a-zA-Z]{3})\d{2,4}\b.*"),
-    ):
-        if all(re.fullmatch(f"{pattern}|{values.ERROR}", text) for text in texts):
-            return replace(column, kind=kind)  # type: ignore[arg-type]
-    return column

@@ -131,6 +131,14 @@ def test_a_problem_is_at_the_file_column_and_row_that_it_came_from(tmp_path):
     assert "unknown code (X)" in describe_problem(found.filter(codes="X").row(0, named=True))
 
 
+def test_a_problem_with_a_survival_time_is_at_its_column(tmp_path):
+    text = "sex,age_at_start,start_date,status,follow_up_days\nM,30,2005-01-01,dead,-3\n"
+    found = lesql.check(write_study(tmp_path, {"patients": text})).problems
+    assert found.select("check_name", "column_name", "first_rows").rows() == [
+        ("death_before_start", "follow_up_days", "2")
+    ]
+
+
 def test_check_lists_every_problem_and_keeps_their_rows(tmp_path):
     tables = {
         "patients": CASES["duplicate"][0],

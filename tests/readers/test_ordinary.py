@@ -205,3 +205,11 @@ def test_the_problems_of_a_second_file_are_at_its_rows(tmp_path):
         ("no_outcome_row", "patients.csv", "patient_id", 4),
         ("outcome_without_date", "outcomes.csv", "result", 4),
     ]
+
+
+def test_an_exit_date_without_a_status_serves_only_where_nothing_else_does(tmp_path):
+    found = read_patients(tmp_path, COHORT.rename({"last_visit_date": "exit_date"}))
+    assert values_in(found, "last_visit_date")[:2] == [None, COHORT["last_visit_date"][1]]
+    found = read_patients(tmp_path, COHORT.with_columns(exit_date=date(2015, 1, 1)))
+    assert patients_in(found).equals(COHORT)
+    assert reading_problems(found) == [("unread_outcome", "exit_date", None)]

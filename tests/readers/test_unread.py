@@ -73,13 +73,15 @@ def test_what_is_not_read_is_named(tmp_path):
         "patients_south.csv": SOUTH,
         "labs.csv": VISITS,
         "more.7z": b"7z",
+        "rates_2019.csv": "age,rate\n20,0.01\n",
         "2019/visits.csv": VISITS,
         "scans/P001.tif": b"II",
     }
     found = read_files(tmp_path, files)
     assert patients_in(found).equals(NORTH)
     assert [file for _, file in named(found)] == [
-        "2019/", "labs.csv", "more.7z", "patients_old.csv", "patients_south.csv", "scans/",
+        "2019/", "labs.csv", "more.7z", "patients_old.csv", "patients_south.csv",
+        "rates_2019.csv", "scans/",
     ]  # fmt: skip
 
 
@@ -118,6 +120,11 @@ def test_a_problem_is_at_its_own_part_and_row(tmp_path):
 def test_a_part_without_the_deaths_stops(tmp_path):
     with pytest.raises(LesqlError, match=r"patients_2\.csv has no column 'death_date'"):
         read_files(tmp_path, {"patients.csv": NORTH, "patients_2.csv": SOUTH.drop("death_date")})
+
+
+def test_a_damaged_part_stops(tmp_path):
+    with pytest.raises(LesqlError, match="cannot read patients_2"):
+        read_files(tmp_path, {"patients.csv": NORTH, "patients_2.parquet": b"PAR1"})
 
 
 def test_an_outcome_column_that_is_not_read_is_named(tmp_path):
