@@ -2,6 +2,7 @@ import re
 import shutil
 
 import polars as pl
+import yaml
 from support import EXAMPLE, ROOT, command
 
 import lesql
@@ -22,17 +23,27 @@ def test_the_demo_prints_results_writes_a_report_and_matches_the_readme(tmp_path
     ]
 
 
-def test_the_study_that_init_writes_runs_on_an_extract(tmp_path):
-    assert command("lesql", "init", "mine", cwd=tmp_path).returncode == 0
-    shutil.copytree(EXAMPLE / "extract", tmp_path / "mine/extract", dirs_exist_ok=True)
-    for arguments in (
-        ["check", "mine/study.yml"],
-        ["run", "mine/study.yml"],
-        ["report", "--figures", "figures"],
-        ["export", "shared.xlsx"],
-    ):
-        run = command("lesql", *arguments, cwd=tmp_path)
-        assert run.returncode == 0, run.stderr
+def test_the_tutorial_works_to_the_letter(tmp_path):
+    shutil.copytree(EXAMPLE, tmp_path / "seeds/example")
+    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    study = tmp_path / "cohort/study.yml"
+    for kind, text in re.findall(r"```(sh|yaml)\n(.*?)```", page, re.DOTALL):
+        if kind == "yaml" and text.startswith(" "):
+            study.write_text(study.read_text(encoding="utf-8") + text, encoding="utf-8")
+        elif kind == "yaml":
+            assert yaml.safe_load(study.read_text(encoding="utf-8")) == yaml.safe_load(text)
+        for program, *arguments in map(str.split, text.splitlines() if kind == "sh" else []):
+            if program == "cp":
+                shutil.copytree(tmp_path / arguments[1], tmp_path / arguments[2])
+            elif program == "mkdir":
+                (tmp_path / arguments[0]).mkdir()
+            else:
+                run = command(program, *arguments, cwd=tmp_path)
+                assert run.returncode == 0, run.stderr
+    assert list(lesql.open_results(tmp_path / "lesql.duckdb").study.analyses) == [
+        "main",
+        "higher_background",
+    ]
     assert {"main-life_expectancy.svg", "main-life_expectancy.png"} <= {
         file.name for file in (tmp_path / "figures").iterdir()
     }
