@@ -8,7 +8,7 @@ lesql:
       keep_open: "{{ env_var('LESQL_KEEP_OPEN', 'False') | as_bool }}"
       module_paths: ["."]
       plugins:
-        - module: lesql.runner.resources
+        - module: lesql.pipeline.resources
       config_options:
         # The drivers in BI tools cannot open newer formats.
         storage_compatibility_version: v1.0.0

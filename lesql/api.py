@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
-from lesql.checking import CHECKED_MODELS, GATES, Checked, read_checked
 from lesql.errors import LesqlError, suggestion
+from lesql.pipeline.build import BUILD_FILE, ModelError, Progress, build
+from lesql.pipeline.checking import CHECKED_MODELS, GATES, Checked, read_checked
+from lesql.pipeline.connections import connect
+from lesql.pipeline.options import Resources
+from lesql.pipeline.scratch import scratch_folder
+from lesql.pipeline.staging import REPLACES_OPEN_FILES, staged
 from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
-from lesql.runner.build import BUILD_FILE, ModelError, Progress, build
-from lesql.runner.connections import connect
-from lesql.runner.options import Resources
-from lesql.runner.scratch import scratch_folder
-from lesql.runner.staging import REPLACES_OPEN_FILES, staged
 from lesql.study.load import load_study
 from lesql.study.schema import Study
 

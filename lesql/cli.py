@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import lesql
-from lesql import terminal
+from lesql.commands import terminal
 from lesql.errors import LesqlError
 
 # The run finished and its tables are written, but a requested result could not be produced.
@@ -41,7 +41,7 @@ _suppression = click.option(
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that work folders are removed.
-        from lesql.runner.scratch import remove_abandoned
+        from lesql.pipeline.scratch import remove_abandoned
 
         remove_abandoned(Path())
         try:
@@ -149,7 +149,7 @@ def demo(folder: Path) -> None:
 @click.argument("folder", type=_PATH, default=".")
 def init(folder: Path) -> None:
     """Write a commented study file in FOLDER to start from."""
-    from lesql.starter import write_starter
+    from lesql.commands.starter import write_starter
 
     click.echo(write_starter(folder))
 

@@ -67,7 +67,7 @@
 
 
 {% macro finish_run() -%}
-  {%- if execute and 'model.lesql.runs' in selected_resources and flags.WHICH in ['run', 'build']
+  {%- if execute and 'model.lesql.pipeline.runs' in selected_resources and flags.WHICH in ['run', 'build']
     and not results | selectattr('node.package_name', 'eq', 'lesql') | selectattr('status', 'in', ['error', 'skipped']) | list -%}
     update main.runs set finished = true, status = {{ lesql.run_status('true') }}
     where not finished and {{ lesql.every_model_is_built() }}

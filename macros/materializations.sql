@@ -26,7 +26,7 @@
     {% call statement('main', language='python', auto_begin=false) -%}
 {{ compiled_code }}
 
-from lesql.python_models import adapt
+from lesql.pipeline.python_models import adapt
 model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
     {%- endcall %}
     {%- set failure = run_query("select getvariable('lesql_failure')::varchar").rows[0][0] -%}

@@ -1,4 +1,4 @@
-{# The memory limit, threads and spill folder, for a profile without lesql.runner.resources. #}
+{# The memory limit, threads and spill folder, for a profile without lesql.pipeline.resources. #}
 {% macro apply_resources() -%}
   {%- for variable, setting in {
     'LESQL_MEMORY_LIMIT': 'memory_limit',

@@ -11,7 +11,7 @@ import polars as pl
 import yaml
 
 import lesql
-from lesql.inputs import load_inputs
+from lesql.pipeline.inputs import load_inputs
 from lesql.project import SEEDS
 
 ROOT = Path(__file__).parent.parent

@@ -8,8 +8,8 @@ import polars as pl
 import yaml
 
 from lesql.api import Results
-from lesql.runner.build import BUILD_FILE, build
-from lesql.runner.options import Resources
+from lesql.pipeline.build import BUILD_FILE, build
+from lesql.pipeline.options import Resources
 
 
 def table_of(

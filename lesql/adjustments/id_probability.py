@@ -55,7 +55,8 @@ def _of_patterns(named: NamedAnalysis, patterns: ibis.Table) -> pl.DataFrame:
         raise named.error(
             f"no lost patient has an ID{f' in programme {listing(lacking)}' * by_programme}, so "
             "nobody can stand for those who were lost. Check the has_id column, or choose "
-            "another follow_up.lost."
+            "another follow_up.lost: `clinic` for clinic records with no linkage, "
+            "`censor` for a register."
         )
     counts = pl.concat(groups)
     probability = np.concatenate([_probability_of_id(named, group) for group in groups])

@@ -10,6 +10,7 @@ import polars as pl
 from lesql.errors import LesqlError, listing, suggestion
 from lesql.labels import ALL, TOP_AGE, plain_name
 from lesql.readers import age_bands, values
+from lesql.readers.built_in import BUILT_IN, built_in_reference
 from lesql.readers.columns import EXACT, Column, expected_headers, missing_column
 from lesql.readers.levels import Levels, level_key
 from lesql.readers.problems import note_file
@@ -17,7 +18,6 @@ from lesql.readers.raw import Location, RawTable, Reading
 from lesql.readers.reference_layouts import open_reference
 from lesql.readers.single_files import open_single_file
 from lesql.readers.typed import Loaded, TableLoader
-from lesql.references import BUILT_IN, built_in_reference
 from lesql.study.patient_columns import STRATA_SEPARATOR, extra_name
 from lesql.study.schema import Reference
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from lesql.labels import TOP_AGE, number_label
-from lesql.references import BUILT_IN
+from lesql.readers.built_in import BUILT_IN
 from lesql.stats.formula import variables_of
 from lesql.study import terms
 from lesql.study.schema import Analysis, LifeTable, Study

@@ -12,15 +12,15 @@ from markupsafe import Markup
 
 from lesql.api import PathLike, open_results
 from lesql.errors import LesqlError, suggestion
-from lesql.headlines import headline_query, with_interval
 from lesql.labels import plain_name
+from lesql.pipeline.connections import OFFLINE
 from lesql.report import canvas, life_figures, mortality_figures
 from lesql.report.methods import paragraphs
 from lesql.report.view import View
-from lesql.runner.connections import OFFLINE
 from lesql.sharing.policy import largest_hidden, rounding_step
 from lesql.sharing.suppression import shareable_names, shareable_tables
 from lesql.study.schema import Study
+from lesql.summaries.headlines import headline_query, with_interval
 
 _UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
 _MOST_LEVELS = 30

@@ -1,1 +1,1 @@
-"""Calls the dbt project from an installed package, and keeps earlier results safe meanwhile."""
+"""Kept for profiles that name the plugin `lesql.runner.resources`."""

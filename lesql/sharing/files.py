@@ -8,10 +8,10 @@ import polars as pl
 
 from lesql.api import PathLike, Results, open_results
 from lesql.errors import LesqlError, suggestion
+from lesql.pipeline.connections import OFFLINE
+from lesql.pipeline.replacing import fold_in_log, replace_file
+from lesql.pipeline.scratch import scratch_folder
 from lesql.project import RESULTS_SCHEMA
-from lesql.runner.connections import OFFLINE
-from lesql.runner.replacing import fold_in_log, replace_file
-from lesql.runner.scratch import scratch_folder
 from lesql.sharing.earlier import is_export, require_replaceable
 from lesql.sharing.policy import FLAG
 from lesql.sharing.rules import RULES

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from lesql.adjustments.weibull import published_model
 from lesql.labels import SEXES, band_labels
-from lesql.results.tracing import published_model
 from lesql.simulation import lifetimes
 from lesql.simulation.lifetimes import YEAR, Index, as_dates, choose, day, pick, within_bands
 from lesql.stats.arrays import Array

@@ -6,7 +6,7 @@ from lesql.labels import plain_name
 from lesql.study.schema import Study
 from lesql.study.where import parse_where
 
-# Computed in models/cohort/judged_patients.sql, with their kinds.
+# Computed in models/eligibility, with their kinds.
 DERIVED = {
     "start_year": "number",
     "birth_year": "number",

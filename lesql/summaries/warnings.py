@@ -9,13 +9,13 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import from_rows
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
-from lesql.input_checks import describe_problem
 from lesql.labels import ALL
 from lesql.life_tables.flags import HARMLESS, NO_RESULT, SEPARATOR
 from lesql.study import terms
 from lesql.study.schema import Study
 from lesql.summaries import follow_up_warnings as follow_up
 from lesql.summaries.follow_up_warnings import Found, Row
+from lesql.summaries.input_checks import describe_problem
 
 # Less time than this, with no death in it, changes no result.
 _NEGLIGIBLE_YEARS = 0.5

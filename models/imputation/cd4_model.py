@@ -1,5 +1,5 @@
 from lesql.adjustments.cd4 import cd4_model
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

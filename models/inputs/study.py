@@ -1,5 +1,5 @@
-from lesql.inputs import load_inputs
-from lesql.python_models import Dbt, Frame, Session
+from lesql.pipeline.inputs import load_inputs
+from lesql.pipeline.python_models import Dbt, Frame, Session
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

@@ -1,5 +1,5 @@
 from lesql.life_tables.plan import LifeTableInputs
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 from lesql.summaries.cell_checks import cell_checks
 
 

@@ -1,5 +1,5 @@
-from lesql.input_checks import require_sound_input
-from lesql.python_models import Dbt, Frame, Session
+from lesql.pipeline.python_models import Dbt, Frame, Session
+from lesql.summaries.input_checks import require_sound_input
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

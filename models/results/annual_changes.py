@@ -1,4 +1,4 @@
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 from lesql.summaries.trends import annual_changes
 
 

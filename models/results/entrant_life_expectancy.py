@@ -1,6 +1,6 @@
 from lesql.life_tables.entrants import entrant_life_expectancy
 from lesql.life_tables.plan import LifeTableInputs
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

@@ -1,4 +1,4 @@
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 from lesql.summaries.mortality_rates import mortality_rates
 
 

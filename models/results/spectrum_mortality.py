@@ -1,6 +1,6 @@
 from lesql.life_tables.plan import LifeTableInputs
 from lesql.life_tables.spectrum import spectrum_mortality
-from lesql.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
 
 
 def model(dbt: Dbt, session: Session) -> Frame:

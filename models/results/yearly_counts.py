@@ -1,4 +1,4 @@
-from lesql.python_models import Dbt, Frame, Session
+from lesql.pipeline.python_models import Dbt, Frame, Session
 from lesql.summaries.trends import yearly_counts
 
 

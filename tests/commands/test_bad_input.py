@@ -5,7 +5,7 @@ import pytest
 from support import BUILT_IN, command, write_study
 
 import lesql
-from lesql.input_checks import describe_problem
+from lesql.summaries.input_checks import describe_problem
 
 
 def patients(count=60, **changes):

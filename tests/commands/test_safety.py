@@ -13,10 +13,10 @@ from support import BUILT_IN, EXAMPLE, ROOT, command, program, write_study
 
 import lesql
 from lesql.errors import LesqlError
-from lesql.runner.build import BUILD_FILE
-from lesql.runner.scratch import remove_abandoned, scratch_folder
-from lesql.runner.staging import staged
-from lesql.runs import start_run
+from lesql.pipeline.build import BUILD_FILE
+from lesql.pipeline.runs import start_run
+from lesql.pipeline.scratch import remove_abandoned, scratch_folder
+from lesql.pipeline.staging import staged
 
 STUDY = EXAMPLE / "study.yml"
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX locks and limits")
@@ -118,7 +118,7 @@ def test_a_scratch_folder_in_use_and_a_users_folder_are_left_alone(tmp_path):
 
 
 def test_the_worker_reads_no_input_and_ends_with_its_parent():
-    command_line = [sys.executable, "-m", "lesql.runner.worker", "--no-such-option"]
+    command_line = [sys.executable, "-m", "lesql.pipeline.worker", "--no-such-option"]
     pipe = subprocess.PIPE
     with subprocess.Popen(command_line, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
         worker.stdin.close()
@@ -217,7 +217,7 @@ def test_a_kept_table_does_not_hide_a_new_run(tmp_path, database, monkeypatch, l
 
     monkeypatch.setattr("lesql.api.build", build)
     if like_windows:
-        for module in ("lesql.api", "lesql.runner.staging"):
+        for module in ("lesql.api", "lesql.pipeline.staging"):
             monkeypatch.setattr(f"{module}.REPLACES_OPEN_FILES", False)
     kept = lesql.open_results(database).table("runs")
     assert kept.run_id.execute()[0] != "new"

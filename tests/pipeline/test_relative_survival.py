@@ -6,7 +6,7 @@ from scipy import stats
 from support import BUILT_IN, EXAMPLE, ROOT, example_tables, run_study, sorted_table, write_study
 
 import lesql
-from lesql.references import built_in_reference
+from lesql.readers.built_in import built_in_reference
 
 MAIN = {"preset": "johnson_2013", "life_table": {"ages": [25, 45], "draws": 300}}
 

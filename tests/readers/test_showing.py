@@ -8,8 +8,8 @@ import yaml
 from cohorts import COHORT, DATES, patients_in, values_in
 from support import read_inputs, write_study
 
-from lesql.inputs import load_inputs
-from lesql.starter import write_starter
+from lesql.commands.starter import write_starter
+from lesql.pipeline.inputs import load_inputs
 
 THEIRS = {
     "patient_id": "PatID",

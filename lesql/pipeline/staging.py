@@ -11,10 +11,10 @@ from pathlib import Path
 import filelock
 
 from lesql.errors import LesqlError
-from lesql.runner.build import BUILD_FILE
-from lesql.runner.connections import connect
-from lesql.runner.replacing import fold_in_log, logs_of, replace_file
-from lesql.runner.scratch import scratch_folder
+from lesql.pipeline.build import BUILD_FILE
+from lesql.pipeline.connections import connect
+from lesql.pipeline.replacing import fold_in_log, logs_of, replace_file
+from lesql.pipeline.scratch import scratch_folder
 
 REPLACES_OPEN_FILES = sys.platform != "win32"
 

@@ -8,9 +8,11 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from lesql import runs
 from lesql.errors import LesqlError
+from lesql.fitting.published import published_fits
 from lesql.labels import plain_name
+from lesql.pipeline import runs
+from lesql.pipeline.scratch import scratch_folder
 from lesql.project import SEEDS, WORK_SCHEMA
 from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
 from lesql.readers.formats import is_own_database
@@ -20,11 +22,9 @@ from lesql.readers.rates import tidy_rates
 from lesql.readers.raw import Reading
 from lesql.readers.readings import describe_readings
 from lesql.readers.reference import read_reference
+from lesql.readers.requirements import refuse_unusable_columns, unmet_needs
 from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded
-from lesql.requirements import refuse_unusable_columns, unmet_needs
-from lesql.results.published import published_fits
-from lesql.runner.scratch import scratch_folder
 from lesql.sql import write_frame
 from lesql.study.expressions import Columns, study_sql
 from lesql.study.load import load_study

@@ -16,9 +16,9 @@ from pathlib import Path
 import platformdirs
 
 from lesql.errors import LesqlError
+from lesql.pipeline.options import Resources
+from lesql.pipeline.scratch import scratch_folder
 from lesql.project import ROOT, STUDY_VARIABLE
-from lesql.runner.options import Resources
-from lesql.runner.scratch import scratch_folder
 
 # Called with the model that has begun, how many are done, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -69,7 +69,7 @@ def _call_dbt(
     select: Sequence[str],
 ) -> dict[str, float]:
     command = [
-        sys.executable, "-m", "lesql.runner.worker", "run", "--fail-fast",
+        sys.executable, "-m", "lesql.pipeline.worker", "run", "--fail-fast",
         "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
         "--target-path", str(folder / "target"), "--log-path", str(folder / "logs"),
         "--log-level", "none", "--log-level-file", "none", "--no-write-json", "--no-populate-cache",

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import yaml
 
 from lesql.errors import LesqlError
+from lesql.pipeline.scratch import scratch_folder
 from lesql.project import SEEDS
-from lesql.runner.scratch import scratch_folder
 
 if TYPE_CHECKING:
     from lesql.readers.drafts import Draft

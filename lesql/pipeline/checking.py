@@ -30,7 +30,7 @@ class Checked:
 
 def read_checked(found: "Results", refusal: str | None = None) -> Checked:
     """`refusal` is the message of the gate that stopped the build, if one did."""
-    from lesql.input_checks import reasons_to_stop
+    from lesql.summaries.input_checks import reasons_to_stop
 
     row = found.rows("select * from lesql_work.study")[0]
     problems, flow = found.frame("data_problems"), found.frame("cohort_flow")

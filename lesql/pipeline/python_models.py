@@ -14,7 +14,7 @@ import polars as pl
 from ibis.backends.duckdb import Backend
 
 from lesql.errors import LesqlError
-from lesql.model_output import Declared, write_output
+from lesql.pipeline.model_output import Declared, write_output
 from lesql.project import SEEDS, STUDY_VARIABLE, WORK_SCHEMA
 from lesql.sql import literal
 from lesql.study.schema import Study

@@ -13,7 +13,7 @@ from lesql.labels import ALL
 
 if TYPE_CHECKING:
     from lesql.api import Results
-    from lesql.checking import Checked
+    from lesql.pipeline.checking import Checked
 
 _MOST_ROWS = 40
 # Where there is no terminal to redraw, a line is printed this often.
@@ -44,7 +44,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def show_results(results: "Results") -> None:
-    from lesql.headlines import headline_query, with_interval
+    from lesql.summaries.headlines import headline_query, with_interval
 
     _show_closures(results.rows("select * from programme_closures"))
     rows = results.rows(headline_query(results.study))

@@ -74,7 +74,6 @@ suspects as materialized (
         '{{ column }}' as column_name,
         {{ invalidates | lower }} as invalidates,
         patient_row,
-        outcome_row,
         patient_id
     from suspects
     where {{ condition }}

@@ -1,3 +1,0 @@
-from lesql.adjustments.weibull import published_model
-
-__all__ = ["published_model"]
