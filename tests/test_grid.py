@@ -1,0 +1,56 @@
+"""The quick part of the truth grid."""
+
+import pytest
+
+from lesql.study.schema import Analysis
+from validation.grid.covering import covering_array, pairs_in
+from validation.grid.hard_cases import HARD_CASES
+from validation.grid.options import OPTIONS
+from validation.grid.running import verdicts_of
+
+
+@pytest.fixture(scope="module")
+def verdicts():
+    return verdicts_of(HARD_CASES, patients=30_000, seed=1)
+
+
+@pytest.mark.parametrize("name", HARD_CASES)
+def test_a_hard_case_agrees_with_the_fully_known_cohort(verdicts, name):
+    verdict = verdicts[name]
+    assert verdict.fault is None
+    assert [str(miss) for miss in verdict.misses] == []
+    assert any(each.found and each.known.table == "life_expectancy" for each in verdict.comparisons)
+
+
+def test_with_a_registry_only_case_finding_needs_a_warning(verdicts):
+    causes = {
+        name: verdict.causes
+        for name, verdict in verdicts.items()
+        if verdict.causes and HARD_CASES[name]["lost"].startswith(("weight", "registry"))
+    }
+    assert causes == {"survival to the third visit": {"case_finding"}}
+
+
+def test_the_grid_has_every_named_value_of_the_study():
+    sections = Analysis.model_json_schema()["$defs"].values()
+    keys = [key for section in sections for key in section["properties"].values()]
+    named = {
+        value for key in keys for kind in key.get("anyOf", [key]) for value in kind.get("enum", [])
+    }
+    assert {"clinic", "gompertz", "above_threshold"} <= named
+    assert named <= {value for option in OPTIONS.values() for value in option.values}
+
+
+def test_the_analyses_hold_the_accepted_pairs_and_no_others():
+    held = set().union(*map(pairs_in, covering_array([])))
+
+    def partners(name, value, other):
+        pairs = map(dict, held)
+        return {pair[other] for pair in pairs if pair.get(name) == value and other in pair}
+
+    for name in OPTIONS.keys() - {"lost", "weights", "weibull"}:
+        for value in OPTIONS[name].values:
+            assert partners(name, value, "lost") == set(OPTIONS["lost"].values)
+    assert partners("model", "cox", "life_table") == {"none"}
+    assert partners("extrapolate", "gompertz", "model") == {"poisson", "observed"}
+    assert partners("random_intercept", "programme", "covariates") == {"nested", "both"}

@@ -1,0 +1,80 @@
+"""Deaths and person-years by sex, site, CD4 level, age, year and duration."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from lesql.labels import band_labels
+from lesql.simulation.lifetimes import YEAR
+from lesql.study.schema import Analysis
+from validation.grid.cohort import reference_rate
+
+PATIENT_KEYS = ["sex", "region", "programme", "cd4"]
+SUMS = pl.col("deaths", "person_years").sum()
+_DAY = 1 / YEAR
+
+
+def at_risk(patients: pl.DataFrame, analysis: Analysis) -> pl.DataFrame:
+    """Follow-up without the time below the first age band or before the first period."""
+    entry = pl.max_horizontal(
+        "entry",
+        pl.col("birth") + (analysis.age_bands or [0])[0] * YEAR,
+        ((analysis.periods or [0])[0] - 1970) * YEAR,
+    )
+    return patients.with_columns(entry=entry).filter(pl.col("exit") > pl.col("entry"))
+
+
+def cells_of(
+    patients: pl.DataFrame, analysis: Analysis, durations: Sequence[float]
+) -> pl.DataFrame:
+    """Walks everyone from one birthday, new year or duration edge to the next."""
+    patients = at_risk(patients, analysis)
+    birth, start, now, exit_day, died = (
+        patients[name].to_numpy(writable=True)
+        for name in ("birth", "start", "entry", "exit", "died")
+    )
+    edges, who, pieces = np.array([*durations, np.inf]), np.arange(len(patients)), []
+    while len(who):
+        time = now[who] + 1e-6
+        age, year = (time - birth[who]) // YEAR, time // YEAR
+        band = np.digitize((time - start[who]) / YEAR, edges)
+        birthday, next_band = birth[who] + (age + 1) * YEAR, start[who] + edges[band] * YEAR
+        end = np.minimum.reduce([birthday, next_band, (year + 1) * YEAR, exit_day[who]])
+        piece = patients[who, PATIENT_KEYS].with_columns(
+            age=age.astype(int),
+            year=1970 + year.astype(int),
+            duration=edges[band - 1],
+            deaths=(died[who] & (end == exit_day[who])).astype(float),
+            person_years=(end - now[who]) / YEAR,
+        )
+        pieces.append(piece)
+        now[who] = end
+        who = who[end < exit_day[who]]
+    rows = with_bands(pl.concat(pieces), analysis)
+    # A level that nobody spends a whole day in comes only from rounding years to days.
+    rows = rows.filter(
+        pl.col("person_years").max().over(name) >= _DAY for name in ("period", "duration")
+    )
+    cells = rows.group_by(pl.exclude("deaths", "person_years")).agg(SUMS)
+    return cells.with_columns(reference=reference_of(cells, analysis))
+
+
+def with_bands(rows: pl.DataFrame, analysis: Analysis) -> pl.DataFrame:
+    def banded(name: str, edges: Sequence[int]) -> pl.Series:
+        index = np.maximum(np.digitize(rows[name], edges) - 1, 0)
+        return pl.Series(band_labels(edges)).gather(index)
+
+    return rows.with_columns(
+        age_band=banded("age", analysis.age_bands or range(0, 100, 5)),
+        period=banded("year", analysis.periods or [0]),
+    )
+
+
+def reference_of(rows: pl.DataFrame, analysis: Analysis) -> np.ndarray:
+    is_female, is_south = (
+        (rows["sex"] == "female").to_numpy(),
+        (rows["region"] == "south").to_numpy(),
+    )
+    rates = reference_rate(is_female, is_south, rows["age"].to_numpy(), rows["year"].to_numpy())
+    return rates * analysis.reference_multiplier

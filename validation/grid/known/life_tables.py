@@ -1,0 +1,160 @@
+"""Life expectancies of each covariate pattern in the known cohort."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from lesql.labels import TOP_AGE
+from lesql.stats.arrays import Array
+from lesql.study.schema import Analysis, Extrapolate, LifeTable
+from validation.grid.extract import REFERENCE_AGES
+from validation.grid.known.cells import SUMS, reference_of, with_bands
+from validation.grid.known.regression import Fit
+
+_AGES = pl.DataFrame({"age": range(REFERENCE_AGES + 1)})
+_LAST_EXTRAPOLATED_BAND = 90
+
+
+class Tables:
+    """Rates are ages, or age bands, by patterns. A duration with no follow-up has NaN."""
+
+    def __init__(
+        self, analysis: Analysis, patients: pl.DataFrame, cells: pl.DataFrame, fits: list[Fit]
+    ) -> None:
+        self.analysis, self.settings = analysis, analysis.life_table or LifeTable()
+        self.patterns = _patterns(analysis, patients)
+        year = self.settings.reference_year or _default_year(cells)
+        grid = _AGES.join(self.patterns, how="cross", maintain_order="left_right")
+        grid = with_bands(grid.with_columns(year=year), analysis)
+        reference = np.column_stack(
+            [_reference(analysis, patients, pattern, year) for pattern in self.patterns.to_dicts()]
+        )
+        self.edges: Sequence[int] = range(TOP_AGE + 1)
+        rates = [
+            self._rates(grid.with_columns(duration=float(duration)), cells, fits, reference)
+            for duration in analysis.durations
+        ]
+        if self.settings.kind == "abridged":
+            self.edges = _abridged_edges(analysis.age_bands or [], self.settings.extrapolate)
+            reference = _stationary_rates(self.edges, reference)
+            rates = [each[self.edges] for each in rates]
+        rates[-1][-1][rates[-1][-1] == 0] = np.nan
+        self.rates = [
+            np.where(np.isnan(each) & (duration in cells["duration"]), reference, each)
+            for duration, each in zip(map(float, analysis.durations), rates, strict=True)
+        ]
+        if rule := self.settings.extrapolate:
+            self.rates[-1] = _extrapolated(rule, np.array(self.edges), rates[-1], reference)
+
+    def _rates(
+        self, grid: pl.DataFrame, cells: pl.DataFrame, fits: list[Fit], reference: Array
+    ) -> Array:
+        rates = np.full(len(grid), np.nan)
+        if self.analysis.model.kind == "observed":
+            keys = [*self.patterns.columns, "age_band", "duration"]
+            sums = cells.with_columns(everyone=True).group_by(keys).agg(SUMS)
+            sums = grid.join(sums, keys, "left", maintain_order="left")
+            rates = (sums["deaths"] / sums["person_years"]).to_numpy(writable=True)
+        for fit in fits:
+            own = grid["duration"].is_in(fit.durations)
+            for name, level in fit.group.items():
+                own &= grid[name] == level
+            rates[own.to_numpy()] = fit.rates(grid.filter(own))
+        adds_reference = self.analysis.model.kind == "excess_hazard"
+        return rates.reshape(reference.shape) + reference * adds_reference
+
+    def expectancy(self, age: int, survived: float) -> Array:
+        if self.settings.kind == "abridged":
+            return self._abridged(age, survived)
+        spans = list(pairwise([*self.analysis.durations, np.inf]))
+        alive, lived = np.ones(len(self.patterns)), np.zeros(len(self.patterns))
+        for year in range(TOP_AGE + 1 - age):
+            since = survived + year
+            shares = [min(upper, since + 1) - max(lower, since) for lower, upper in spans]
+            rate = sum(s * r[age + year] for s, r in zip(shares, self.rates, strict=True) if s > 0)
+            left = alive * np.exp(-rate)
+            lived += (alive + left) / 2 if age + year < TOP_AGE else alive / rate
+            alive = left
+        return lived
+
+    def _abridged(self, age: int, survived: float) -> Array:
+        durations = self.analysis.durations
+        changes = {*self.edges, *(age + edge - survived for edge in durations)}
+        cuts = [age, *sorted(cut for cut in changes if cut > age)]
+        alive, lived = np.ones(len(self.patterns)), np.zeros(len(self.patterns))
+        for lower, upper in pairwise(cuts):
+            duration = np.digitize(survived + lower - age, durations) - 1
+            hazard = (upper - lower) * self.rates[duration][np.digitize(lower, self.edges) - 1]
+            left = alive * (1 - np.minimum(hazard / (1 + hazard / 2), 1))
+            lived += (upper - lower) * (alive + left) / 2
+            alive = left
+        return lived + alive / self.rates[-1][-1]
+
+
+def _patterns(analysis: Analysis, patients: pl.DataFrame) -> pl.DataFrame:
+    """The combinations of levels that exist. Regions count only where the model names them."""
+    model = analysis.model
+    used = {*model.by, model.random_intercept, *(model.formula or "").split(" + ")}
+    if model.kind == "observed":
+        used |= {*analysis.covariates}
+    names = [name for name in ("sex", *analysis.covariates) if name in used]
+    if not names:
+        return pl.DataFrame({"everyone": [True]})
+    return patients.select(names).unique().sort(names)
+
+
+def _default_year(cells: pl.DataFrame) -> int:
+    time = dict(cells.group_by("year").agg(pl.col("person_years").sum()).rows())
+    return int(max(year for year in time if time[year] >= time.get(year - 1, np.inf) / 10))
+
+
+def _reference(
+    analysis: Analysis, patients: pl.DataFrame, pattern: dict[str, str], year: int
+) -> Array:
+    """Mixed over the regions and sexes that the pattern leaves open."""
+    sites = [pl.col(name) == pattern[name] for name in ("region", "programme") if name in pattern]
+    own = patients.filter(pl.lit(True), *sites)
+    sex = pl.lit(pattern["sex"]) if "sex" in pattern else pl.col("sex")
+    counts = own.with_columns(sex=sex).group_by("sex", "region").len()
+    rows = _AGES.join(counts, how="cross", maintain_order="left_right").with_columns(year=year)
+    rates = reference_of(rows, analysis).reshape(len(_AGES), -1)
+    return np.average(rates, axis=1, weights=counts["len"])
+
+
+def _abridged_edges(bands: list[int], rule: Extrapolate | None) -> list[int]:
+    if rule is None or rule.rule == "mean_rate_ratio":
+        return bands
+    return [*bands, *range(bands[-1] + 5, _LAST_EXTRAPOLATED_BAND + 1, 5)]
+
+
+def _stationary_rates(edges: Sequence[int], rates: Array) -> Array:
+    alive = np.exp(rates - np.cumsum(rates, axis=0))
+    deaths = alive * (1 - np.exp(-rates))
+    deaths[-1] = alive[-1]
+    return np.add.reduceat(deaths, edges) / np.add.reduceat(deaths / rates, edges)
+
+
+def _extrapolated(rule: Extrapolate, edges: np.ndarray, rates: Array, reference: Array) -> Array:
+    if rule.rule == "mean_rate_ratio":
+        ratios = np.ma.masked_where(~(rates[:-1] > reference[:-1]), rates[:-1] / reference[:-1])
+        open_band = reference[-1] * ratios.mean(axis=0).filled(1)
+        return np.vstack([np.fmax(rates, reference)[:-1], open_band])
+    if rule.rule == "gompertz":
+        middles = edges + np.diff(edges, append=edges[-1] + 5) / 2
+        in_range = (edges >= rule.fit_from_age) & (edges < rule.from_age)
+        line = np.column_stack([_log_linear(middles, each, in_range) for each in rates.T])
+    elif rule.rule == "rate_ratio":
+        line = reference * (rule.value or 0)
+    else:
+        line = reference + (rule.value or 0)
+    filled = np.where(np.isnan(rates), reference, rates)
+    return np.where(edges[:, None] >= rule.from_age, np.maximum(line, reference), filled)
+
+
+def _log_linear(ages: Array, rates: Array, in_range: np.ndarray) -> Array:
+    used = in_range & (rates > 0)
+    if used.sum() < 2:
+        return np.full(len(ages), np.nan)
+    return np.exp(np.polyval(np.polyfit(ages[used], np.log(rates[used]), 1), ages))
