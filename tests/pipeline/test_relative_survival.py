@@ -2,11 +2,14 @@ import numpy as np
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
-from scipy import stats
+from scipy import optimize, stats
+from statsmodels.api import families
+from statsmodels.formula.api import glm
 from support import BUILT_IN, EXAMPLE, ROOT, example_tables, run_study, sorted_table, write_study
 
 import lesql
 from lesql.readers.built_in import built_in_reference
+from lesql.simulation.lifetimes import chiang_expectancy, complete_expectancy
 
 MAIN = {"preset": "johnson_2013", "life_table": {"ages": [25, 45], "draws": 300}}
 
@@ -18,26 +21,107 @@ def sensitivity(tmp_path_factory):
     )
 
 
-def test_one_query_lays_the_sensitivity_analyses_side_by_side(sensitivity):
+def at_reference(sex, age, times=1, plus=0):
+    rates = dict(built_in_reference().filter(sex=sex)["age", "rate"].rows())
+    return complete_expectancy(lambda reached, _: times * rates[reached] + plus, age, 0)
+
+
+def cd4_shares(results):
+    included = results.frame("eligibility").filter(
+        pl.col("exclusion_reason").is_null(), analysis="main"
+    )
+    counts, _ = np.histogram(included["baseline_cd4"], [0, 50, 100, 200, np.inf])
+    return dict(zip(("0-49", "50-99", "100-199", "200+"), counts / len(included), strict=True))
+
+
+def fit_by_hand(results, analysis, sex, *, first_year):
+    """The log likelihood, and the cells with `fitted` deaths, from a general optimiser."""
+    cells = results.frame("exposure_cells").filter(
+        (pl.col("duration") == 0) == first_year, analysis=analysis, sex=sex
+    )
+    levels = cells.select("cd4_band", "programme", "duration").to_dummies(drop_first=True)
+    matrix = np.column_stack([np.ones(len(cells)), (cells["age"] - 35) / 10, levels])
+    deaths, time, reference = cells["deaths", "person_years", "reference_rate"].to_numpy().T
+
+    def loss(coefficients):
+        excess = np.exp(matrix @ coefficients - 3)
+        rate = reference + excess
+        return time @ rate - deaths @ np.log(rate), (time - deaths / rate) * excess @ matrix
+
+    best = optimize.minimize(loss, np.zeros(matrix.shape[1]), jac=True, tol=1e-8)
+    return -best.fun, cells.with_columns(fitted=time * (reference + np.exp(matrix @ best.x - 3)))
+
+
+@pytest.fixture(scope="module")
+def side_by_side(sensitivity):
+    """The example query's figures, each beside the simulated truth."""
     table = sensitivity.sql((ROOT / "examples/sensitivity.sql").read_text())
     assert table.columns[4:] == sorted(sensitivity.study.analyses)
-    assert len(table) == 2 * 4 * 5
-    assert sum(table.null_count().row(0)) == 0
+    truth = pl.read_csv(EXAMPLE / "true_life_expectancy.csv", infer_schema=False)
+    truth = truth.filter(programme="All", years_since_start="0").select(
+        "sex", "cd4_band", pl.col("age").cast(pl.Int32), truth=pl.col("life_expectancy").cast(float)
+    )
+    years, error = (pl.col("value").str.extract(r"(.+) \((.+)\)", n).cast(float) for n in (1, 2))
+    return (
+        table.unpivot(index=table.columns[:4], variable_name="analysis")
+        .join(truth, on=["sex", "cd4_band", "age"])
+        .with_columns(years=years, z=(years - pl.col("truth")) / error)
+    )
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        "main", "imputed_cd4", "registry_only", "time_varying_weights", "negative_binomial",
+        "five_durations",
+    ],
+)  # fmt: skip
+def test_the_sound_sensitivity_analyses_find_the_truth(side_by_side, analysis):
+    distances = side_by_side.filter(analysis=analysis)["z"]
+    assert distances.count() == 2 * 4 * 5
+    assert distances.abs().max() < 3
+
+
+def test_censoring_the_lost_overstates_life_expectancy_and_says_so(sensitivity, side_by_side):
+    rows = side_by_side.filter(analysis="censored")
+    assert (rows["years"] - rows["truth"]).mean() > 3
+    assert "loss_to_follow_up" in sensitivity.frame("warnings").filter(analysis="censored")["kind"]
+
+
+def test_the_gap_rule_keeps_the_weights_of_the_whole_cohort(sensitivity):
+    rows = sensitivity.frame("follow_up").filter("lost", pl.col("weight") > 0)
+    kept = rows.filter(analysis="no_gap_in_care").join(rows.filter(analysis="main"), "patient_id")
+    assert kept["weight"].mean() > 1.2
+    assert kept["weight"].to_list() == kept["weight_right"].to_list()
+
+
+def test_a_higher_background_multiplies_the_reference(sensitivity):
+    rows = sensitivity.frame("life_expectancy").filter(
+        analysis="higher_background", sex="female", age=35
+    )
+    np.testing.assert_allclose(rows["reference_life_expectancy"], at_reference("female", 35, 1.5))
+
+
+@pytest.mark.parametrize("analysis", ["chiang", "chiang_bootstrap"])
+def test_the_abridged_analyses_are_chiangs_table_of_the_cells(sensitivity, analysis):
+    own = {"analysis": analysis, "sex": "female", "cd4_band": "100-199"}
+    cells = sensitivity.frame("exposure_cells").filter(pl.col("age") >= 25, **own)
+    bands = cells.group_by(band=(pl.col("age") // 5 * 5).clip(0, 55)).agg(
+        rate=pl.col("deaths").sum() / pl.col("person_years").sum()
+    )
+    found = sensitivity.frame("life_expectancy").filter(**own, age=25)["life_expectancy"].item()
+    assert found == pytest.approx(chiang_expectancy(*bands.sort("band")))
 
 
 def test_all_rows_are_the_stated_means(sensitivity):
     rows = sensitivity.frame("life_expectancy").filter(
         analysis="main", sex="male", age=35, years_since_start=2
     )
-    mix = (
-        sensitivity.frame("patient_characteristics")
-        .filter(analysis="main", variable="cd4_band")
-        .select("share", cd4_band="level")
-    )
-    detail = rows.filter(~pl.col("is_total")).join(mix, on="cd4_band")
+    detail = rows.filter(~pl.col("is_total"))
+    shares = detail["cd4_band"].replace_strict(cd4_shares(sensitivity)) / 6
     total = rows.filter(cd4_band="All", programme="All")
     for name in ("life_expectancy", "bootstrap_mean", "background_death_share"):
-        assert total[name].item() == pytest.approx((detail[name] * detail["share"]).sum() / 6)
+        assert total[name].item() == pytest.approx((detail[name] * shares).sum())
 
 
 def test_life_tables_begin_with_the_life_expectancy(sensitivity):
@@ -53,12 +137,13 @@ def test_life_tables_begin_with_the_life_expectancy(sensitivity):
 
 
 def test_a_likelihood_ratio_test_is_from_the_fits_and_says_that_weights_blur_it(sensitivity):
-    fits = dict(
-        sensitivity.frame("model_fits")
-        .group_by("analysis")
-        .agg(pl.col("log_likelihood").sum())
-        .rows()
-    )
+    fits = {
+        analysis: sum(
+            fit_by_hand(sensitivity, analysis, sex, first_year=False)[0]
+            for sex in ("male", "female")
+        )
+        for analysis in ("main", "three_durations")
+    }
     test = (
         sensitivity.frame("model_comparisons")
         .filter("is_total", analysis="three_durations")
@@ -66,7 +151,7 @@ def test_a_likelihood_ratio_test_is_from_the_fits_and_says_that_weights_blur_it(
     )
     assert (test["larger_model"], test["degrees_of_freedom"]) == ("main", 2)
     assert test["p_value"] == pytest.approx(
-        stats.chi2.sf(2 * (fits["main"] - fits["three_durations"]), 2)
+        stats.chi2.sf(2 * (fits["main"] - fits["three_durations"]), 2), rel=1e-4
     )
     assert "Approximate" in test["note"]
 
@@ -87,14 +172,20 @@ def test_cutting_time_more_finely_leaves_a_likelihood_as_it_was(sensitivity):
     )
 
 
-def test_fitted_rates_mostly_lie_within_the_observed_limits(sensitivity):
-    rows = sensitivity.frame("observed_fitted").filter(analysis="main")
-    assert (
-        rows.select(
-            pl.col("fitted_rate").is_between("observed_ci_lower", "observed_ci_upper").mean()
-        ).item()
-        > 0.9
+@pytest.mark.parametrize("duration", [0, 2])
+def test_observed_and_fitted_rates_are_standardised_over_cd4(sensitivity, duration):
+    _, cells = fit_by_hand(sensitivity, "main", "female", first_year=duration == 0)
+    bands = (
+        cells.filter(pl.col("age").is_between(30, 34), duration=duration)
+        .group_by("cd4_band")
+        .agg(pl.col("deaths", "fitted").sum() / pl.col("person_years").sum())
     )
+    shares = bands["cd4_band"].replace_strict(cd4_shares(sensitivity))
+    row = sensitivity.frame("observed_fitted").filter(
+        analysis="main", sex="female", age_band="30-34", duration=duration
+    )
+    assert row["observed_rate"].item() == pytest.approx(shares.dot(bands["deaths"]))
+    assert row["fitted_rate"].item() == pytest.approx(shares.dot(bands["fitted"]), rel=1e-4)
 
 
 @pytest.mark.parametrize("example", ["three_methods", "johnson_2019"])
@@ -169,7 +260,10 @@ def test_fitted_coefficients_can_be_published(tmp_path, example):
 
 @pytest.fixture(scope="module")
 def sparse(tmp_path_factory):
-    """Nobody dies at site a, the baseline. Site c has few deaths, and site d no women."""
+    """Nobody dies at site a, the baseline. Site c has few deaths, and site d no women.
+
+    The east ward has most of the men, and more deaths.
+    """
     patients = example_tables()["patients"].with_row_index()
     died = pl.col("death_date").is_not_null()
     site = (
@@ -194,6 +288,9 @@ def sparse(tmp_path_factory):
     ).write_csv(folder / "areas.csv")
     patients = patients.with_columns(
         site=site,
+        ward=pl.when(pl.col("index") % 10 < 1 + 5 * (pl.col("sex") == "male") + 3 * died)
+        .then(pl.lit("east"))
+        .otherwise(pl.lit("west")),
         area=pl.when(pl.col("index") % 4 == 0).then(pl.lit("south")).otherwise(pl.lit("north")),
     )
     main = {
@@ -206,6 +303,15 @@ def sparse(tmp_path_factory):
         "main": main,
         "by_area": {"based_on": "main", "covariates": {"area": {}}, "model": {"formula": "area"}},
         "no_excess": {"based_on": "main", "reference_multiplier": 30},
+        "flat_excess": {"based_on": "main", "model": {"formula": "site"}},
+        "flat_rate": {"based_on": "flat_excess", "model": {"kind": "poisson"}},
+        "wards": {
+            "include": {"min_age": 15},
+            "covariates": {"ward": {}},
+            "model": {"kind": "poisson", "formula": "sex + age + ward"},
+            "life_table": {"ages": [30], "entrants": True, "draws": 0},
+        },
+        "wards_within_sex": {"based_on": "wards", "life_table": {"within_sex": True}},
     }
     return run_study(
         folder,
@@ -224,10 +330,81 @@ def test_a_level_without_excess_is_on_the_boundary_and_kept_at_the_reference(spa
         .filter(analysis="main", sex="male", site="a")
         .row(0, named=True)
     )
-    assert [row["life_expectancy"], row["ci_lower"]] == pytest.approx(
-        [row["reference_life_expectancy"]] * 2
-    )
+    assert row["life_expectancy"] == pytest.approx(at_reference("male", 30, 1.25), abs=0.01)
     assert "boundary" in row["note"]
+
+
+def test_a_level_without_deaths_has_the_limit_of_its_likelihood(sparse):
+    """No deaths rule out an expected 1.92 by the likelihood ratio, and 3.69 by the exact test."""
+    own = {"analysis": "flat_excess", "sex": "male"}
+    time = sparse.frame("exposure_cells").filter(**own, site="a")["person_years"].sum()
+    least, most = 1.92 / time, 3.69 / time
+    ratios = sparse.frame("coefficients").filter(**own)
+    baseline = ratios.filter(variable="intercept")["ratio"].item()
+    assert least <= ratios.filter(level="a")["ci_upper"].item() * baseline <= most
+    lower = sparse.frame("life_expectancy").filter(**own, site="a")["ci_lower"].item()
+    assert at_reference("male", 30, 1.25, most) <= lower <= at_reference("male", 30, 1.25, least)
+
+
+def test_a_level_with_two_deaths_has_nearly_the_exact_poisson_limit(sparse):
+    own = {"analysis": "flat_rate", "sex": "female", "site": "c"}
+    cells = sparse.frame("exposure_cells").filter(**own)
+    deaths, time = cells["deaths"].sum(), cells["person_years"].sum()
+    assert deaths == 2
+
+    def expectancy(expected_deaths):
+        return complete_expectancy(lambda *_: expected_deaths / time, 30, 0)
+
+    row = sparse.frame("life_expectancy").filter(**own).row(0, named=True)
+    assert row["life_expectancy"] == pytest.approx(expectancy(2))
+    # The exact upper limits for two deaths and for one.
+    assert expectancy(7.225) < row["ci_lower"] < expectancy(5.572)
+
+
+@pytest.fixture(scope="module")
+def wards(sparse):
+    """The patients, and life expectancy from a fit by statsmodels."""
+    cells = sparse.frame("exposure_cells").filter(pl.col("person_years") > 0, analysis="wards")
+    data = cells.select("deaths", "sex", "age", "ward").to_pandas()
+    time = cells["person_years"].to_numpy()
+    fit = glm("deaths ~ sex + age + ward", data, family=families.Poisson(), exposure=time).fit()
+    intercept, male, west, slope = fit.params
+
+    def expectancy(sex, ward, age):
+        level = intercept + male * (sex == "male") + west * (ward == "west")
+        return complete_expectancy(lambda reached, _: np.exp(level + slope * reached), age, 0)
+
+    patients = pl.read_csv(sparse.database.parent / "extract/patients.csv", try_parse_dates=True)
+    included = sparse.frame("eligibility").filter(
+        pl.col("exclusion_reason").is_null(), analysis="wards"
+    )
+    return patients.join(included, on="patient_id"), expectancy
+
+
+@pytest.mark.parametrize("sex", ["male", "female"])
+def test_within_sex_averages_over_that_sexs_own_patients(sparse, wards, sex):
+    patients, expectancy = wards
+    rows = sparse.frame("life_expectancy").filter(sex=sex, ward="All")
+    found = dict(rows["analysis", "life_expectancy"].rows())
+    for analysis, standard in (("wards", patients), ("wards_within_sex", patients.filter(sex=sex))):
+        east = (standard["ward"] == "east").mean()
+        mean = east * expectancy(sex, "east", 30) + (1 - east) * expectancy(sex, "west", 30)
+        assert found[analysis] == pytest.approx(mean)
+    assert abs(found["wards"] - found["wards_within_sex"]) > 1
+
+
+def test_entrants_average_life_expectancy_over_their_ages(sparse, wards):
+    patients, expectancy = wards
+    days = (pl.col("start_date") - pl.col("birth_date")).dt.total_days()
+    ages = patients.filter(sex="female").select(days // 365.25).to_series().cast(int)
+    halfway = {
+        age: np.mean([expectancy("female", "east", age + n) for n in (0, 1)]) for age in set(ages)
+    }
+    row = sparse.frame("entrant_life_expectancy").filter(
+        analysis="wards", sex="female", ward="east"
+    )
+    assert row["entrants"].item() == len(ages)
+    assert row["life_expectancy"].item() == pytest.approx(np.mean([halfway[age] for age in ages]))
 
 
 def test_no_interval_is_wild(sparse):
