@@ -29,6 +29,15 @@ _PATIENT_TABLES = ("eligibility", "follow_up", "problem_rows")
 _lazy_connections: "WeakKeyDictionary[DuckDBPyConnection, Path]" = WeakKeyDictionary()
 
 
+@contextmanager
+def explained_os_errors() -> Iterator[None]:
+    """A path that cannot be written is the user's to fix."""
+    try:
+        yield
+    except OSError as error:
+        raise LesqlError(f"{error.filename or 'a file'}: {error.strerror or error}.") from error
+
+
 @dataclass(frozen=True)
 class Results:
     """The tables of a finished run. The database is open only while one is read."""

@@ -113,7 +113,8 @@ def forest(view: View) -> Iterator[Plot]:
     )
     caption = (
         f"{ratio}s with 95% intervals. Baselines lie at 1, and a level on the boundary has no "
-        f"point. Splines, and variables with over {_MOST_FOREST_LEVELS} levels, are left out."
+        "point. With few deaths, a point or its interval may be hidden. "
+        f"Splines, and variables with over {_MOST_FOREST_LEVELS} levels, are left out."
     )
     height = len(terms) * (0.13 + 0.06 * len(groups)) + 0.2
     found = plot(

@@ -10,14 +10,14 @@ import jinja2
 import polars as pl
 from markupsafe import Markup
 
-from lesql.api import PathLike, open_results
+from lesql.api import PathLike, explained_os_errors, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.labels import plain_name
 from lesql.pipeline.connections import OFFLINE
 from lesql.report import canvas, life_figures, mortality_figures
 from lesql.report.methods import paragraphs
 from lesql.report.view import View
-from lesql.sharing.policy import largest_hidden, rounding_step
+from lesql.sharing.policy import HIDDEN_NOTE, largest_hidden, rounding_step
 from lesql.sharing.suppression import shareable_names, shareable_tables
 from lesql.study.schema import Study
 from lesql.summaries.headlines import headline_query, with_interval
@@ -38,6 +38,7 @@ _SECTIONS: dict[str, list[_Maker]] = {
 }
 
 
+@explained_os_errors()
 def write_report(
     database: PathLike = "lesql.duckdb",
     output: PathLike = "report.html",
@@ -78,6 +79,7 @@ def write_report(
         suppress=suppress,
         largest_hidden=largest_hidden(suppress),
         step=rounding_step(suppress),
+        weighted=[name for name, own in study.analyses.items() if own.follow_up.is_weighted],
         closures=tables.get("programme_closures", pl.DataFrame()).to_dicts(),
         headlines=headlines.filter(
             pl.col("analysis").is_in(leading if analyses else leading[:1])
@@ -171,6 +173,8 @@ def _template() -> jinja2.Template:
     def estimate(
         row: dict[str, Any] | None, name: str, form: str = ".1f", prefix: str | None = None
     ) -> str:
+        if row and row[name] is None and row.get("note") == HIDDEN_NOTE:
+            return "*"
         prefix = f"{name}_" if prefix is None else prefix
         return (
             with_interval(

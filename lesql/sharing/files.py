@@ -6,7 +6,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
-from lesql.api import PathLike, Results, open_results
+from lesql.api import PathLike, Results, explained_os_errors, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.pipeline.connections import OFFLINE
 from lesql.pipeline.replacing import fold_in_log, replace_file
@@ -24,6 +24,7 @@ _FLAG_COMMENT = "True where a value is hidden as null, as it could be of few pat
 _BY_SUFFIX = {".duckdb": "duckdb", ".xlsx": "excel", ".parquet": "parquet"}
 
 
+@explained_os_errors()
 def export(
     database: PathLike = "lesql.duckdb",
     output: PathLike = "lesql_export",

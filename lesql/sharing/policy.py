@@ -5,9 +5,12 @@ from functools import cached_property
 
 import polars as pl
 
+from lesql.aggregates.frames import band
 from lesql.api import Results
+from lesql.sql import identifier, literal
 
 FLAG = "is_suppressed"
+HIDDEN_NOTE = "hidden, as it would give a small number of deaths"
 _FLOAT_RESIDUE = 1e-6
 _CONSULTED = ("follow_up_summary", "mortality_rates", "patient_characteristics", "yearly_counts")
 # The patients behind each row of data_problems. Null where the problem is not about patients.
@@ -81,6 +84,19 @@ class Policy:
         levels = self.stored["patient_characteristics"]
         return levels.filter(pl.col("variable").is_in(self.level_columns)).select(
             "analysis", "variable", "level", is_rare=~self.is_enough(pl.col("patients"))
+        )
+
+    def deaths(self, name: str) -> pl.DataFrame:
+        """One analysis' unweighted deaths by every variable, as means over the imputations."""
+        analysis = self.study.analyses[name]
+        levels = ", ".join(map(identifier, ["sex", *analysis.covariates]))
+        cells = self.results.sql(f"""
+            select {levels}, age, duration, year,
+                sum(coalesce(unweighted_deaths, deaths)) / {analysis.imputations} as deaths
+            from exposure_cells where analysis = {literal(name)} group by all""")
+        return cells.drop_nulls("deaths").with_columns(
+            age_band=band("age", analysis.age_bands or [0]),
+            period=band("year", analysis.periods or [0]),
         )
 
     def programmes(self, *, large: bool) -> list[str]:

@@ -12,6 +12,7 @@ from lesql.stats.arrays import Z95, column
 from lesql.stats.rates import poisson_limits
 
 _FLOWS = ("deaths", "losses", "transfers", "in_care")
+_FEWEST_SHOWN_YEARS = 3
 _RATE, _DEATHS, _YEARS = pl.col("rate"), pl.col("deaths"), pl.col("person_years")
 _REFERENCE = pl.col("reference_rate")
 
@@ -71,32 +72,6 @@ def model_fits(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return policy.rounded(frame, ["deaths", "person_years"], policy.shows_weighted("deaths"))
 
 
-def life_tables(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    """A table of observed rates holds exact counts in every column.
-
-    It is shown only if none of them is small, and no second such table can be taken from it.
-    """
-    counted = policy.stored["mortality_rates"].filter(
-        pl.col("analysis").is_in(policy.analyses("observed")), _DEATHS.is_not_null()
-    )
-    names = list(set(counted["analysis"]) & set(frame["analysis"].unique()))
-    if len(names) == 1:
-        table = policy.study.analyses[names[0]].life_table
-        is_large = (
-            counted.filter(analysis=names[0]).select(policy.shows_weighted("deaths").all()).item()
-        )
-        if is_large and table and table.kind == "abridged":
-            names = []
-    values = [
-        "mortality_rate",
-        "death_probability",
-        "survivors",
-        "person_years_lived",
-        "life_expectancy",
-    ]
-    return hidden(frame, values, ~pl.col("analysis").is_in(names))
-
-
 def yearly_counts(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     frame = policy.weighted_counts(policy.counts(frame, "entrants"), *_FLOWS)
     frame = frame.filter(pl.any_horizontal(pl.col("entrants", *_FLOWS).is_not_null()))
@@ -108,7 +83,7 @@ def yearly_counts(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 
 
 def annual_changes(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    """A trend needs enough events, and its first or last year can be a single patient's."""
+    """A short or exact trend gives a year's count, and its first or last can be one patient's."""
     years = policy.stored["yearly_counts"].filter("is_total")
     followed = years.filter(policy.has_enough("in_care"))
     spans = frame.join(years, on="analysis").filter(
@@ -116,12 +91,17 @@ def annual_changes(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     )
     events = pl.when(measure="crude_mortality").then(_DEATHS).otherwise(pl.col("entrants"))
     events = pl.when(measure="in_care").then(pl.col("in_care")).otherwise(events)
+    is_shown = policy.shows_weighted("_events")
     enough = (
-        spans.group_by("analysis", "measure")
-        .agg(_events=events.sum())
-        .filter(policy.has_enough("_events"))
+        spans.with_columns(_events=events)
+        .with_columns(_is_shown=is_shown)
+        .group_by("analysis", "measure")
+        .agg(_shown_years=pl.sum("_is_shown"), _is_whole=pl.all("_is_shown"))
+        .filter(pl.col("_shown_years") >= _FEWEST_SHOWN_YEARS)
     )
-    frame = frame.join(enough, on=["analysis", "measure"], how="semi", maintain_order="left")
+    frame = frame.join(enough, on=["analysis", "measure"], maintain_order="left")
+    change = pl.col("percent_change", "ci_lower", "ci_upper")
+    frame = frame.with_columns(pl.when("_is_whole").then(change).otherwise(change.round(1)))
     for end in ("from_year", "to_year"):
         known = followed.select("analysis", pl.col("year").alias(end), _is_known=True)
         frame = frame.join(known, on=["analysis", end], how="left", maintain_order="left")

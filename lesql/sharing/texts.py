@@ -38,6 +38,7 @@ class _Masker:
             for variable in ("duration", "age_band", "period", *policy.level_columns)
             for level in (analysis.declared_levels(variable) if analysis else [])
         ]
+        self.counts_deaths = bool(analysis and analysis.model.kind != "excess_hazard")
         self.rare_level = re.compile(_any_of(map(" ".join, rare)))
         kept = [" ".join(pair) for pair in {*common, *declared}]
         kept += [f"it is {level} instead" for _, level in {*common, *declared} - {*rare}]
@@ -50,8 +51,9 @@ class _Masker:
         self.names_and_numbers = re.compile(f"{kept_pattern}|{_any_of(names)}|{_NUMBER}")
 
     def message(self, kind: str, text: str) -> str | None:
-        """None for a message about the fit of a rare level, whose rows are left out."""
-        if kind == "fit" and self.rare_level.search(text):
+        """None for a message about the fit of a rare level, or that says where nobody died."""
+        names_zero = self.counts_deaths and "on the boundary" in text
+        if kind == "fit" and (names_zero or self.rare_level.search(text)):
             return None
         return self.names_and_numbers.sub(_kept_or_masked, self.rare_level.sub(MASK, text))
 

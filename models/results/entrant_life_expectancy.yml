@@ -7,7 +7,10 @@ models:
       meta:
         covariates: true
         disclosure:
-          steps: [levels.common_levels, levels.without_thin_groups, counts.entrant_life_expectancy]
+          steps: [
+            expectancies.life_expectancy, levels.common_levels, levels.without_thin_groups,
+            counts.entrant_life_expectancy,
+          ]
           columns: [
             life_expectancy, bootstrap_mean, std_error, ci_lower, ci_upper,
             reference_life_expectancy, is_total, note, years_lost, years_lost_ci_lower,

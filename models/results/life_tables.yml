@@ -8,7 +8,7 @@ models:
       meta:
         covariates: true
         disclosure:
-          steps: [levels.common_levels, levels.without_thin_groups, rates.life_tables]
+          steps: [levels.common_levels, levels.without_thin_groups, expectancies.life_tables]
           columns: [
             start_age, age, width, mortality_rate, reference_rate, death_probability, survivors,
             person_years_lived, life_expectancy, is_total,

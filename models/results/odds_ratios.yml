@@ -5,7 +5,7 @@ models:
       materialized: lesql_table
       meta:
         disclosure:
-          steps: [levels.common_levels]
+          steps: [estimates.odds_ratios, levels.common_levels]
           columns: [
             variable, level, estimate, std_error, ci_lower, ci_upper, odds_ratio, p_value,
             on_boundary, note,

@@ -6,7 +6,7 @@ models:
       meta:
         covariates: true
         disclosure:
-          steps: [levels.common_levels]
+          steps: [estimates.coefficients, levels.common_levels]
           columns: [variable, level, estimate, std_error, ci_lower, ci_upper, duration_from, ratio]
     data_tests:
       - lesql.grain:

@@ -1,8 +1,10 @@
 """What a reader with only the default export of 1,500 simulated patients can learn."""
 
 import json
+import re
 import shutil
 from datetime import date
+from itertools import pairwise
 
 import duckdb
 import numpy as np
@@ -20,6 +22,7 @@ from lesql.sharing.rules import RULES
 from lesql.sharing.suppression import shareable_tables
 
 RARE, GROUPED = "Hilltop Clinic", "Valley Hospice"
+EDGES = [15, 25, 35, 45, 55]
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,7 @@ def results(tmp_path_factory, patients):
     main = {
         "include": {"min_age": 15},
         "durations": [0, 1],
-        "age_bands": [15, 25, 35, 45, 55],
+        "age_bands": EDGES,
         "covariates": {"site": {"groups": {"North": ["North", GROUPED]}}},
         "model": {"formula": "age + duration + site", "by": ["sex"]},
         "life_table": {"draws": 20},
@@ -58,8 +61,16 @@ def results(tmp_path_factory, patients):
             "based_on": "main",
             "covariates": None,
             "model": {"kind": "observed", "formula": None},
-            "life_table": {"kind": "abridged", "ages": [25, 35]},
+            "life_table": {"kind": "abridged", "ages": EDGES, "years_since_start": [0, 1]},
             "trends": {},
+            "odds_ratios": {"formula": "age_band"},
+        },
+        "poisson": {
+            "based_on": "main",
+            "covariates": None,
+            "model": {"kind": "poisson", "formula": "age_band"},
+            "life_table": {"kind": "abridged"},
+            "cumulative_hazard": None,
         },
         "fewer": {"based_on": "main", "include": {"where": f"patient_id not in ({left_out})"}},
     }
@@ -180,10 +191,118 @@ def test_rare_levels_and_ids_are_nowhere_and_other_estimates_are_unchanged(
         assert secret in text(true)
         assert secret not in text(shared) + report.read_text(encoding="utf-8")
     assert "Closure of each programme, and where it came from" in report.read_text(encoding="utf-8")
-    assert shared["life_expectancy"].equals(true["life_expectancy"].filter(pl.col("site") != RARE))
-    assert shared["coefficients"].equals(
-        true["coefficients"].filter(pl.col("level").ne_missing(RARE))
+    # No analysis has weights, so none is hidden.
+    assert re.search(r"%</td>\s*<td[^>]*>-</td>", report.read_text(encoding="utf-8"))
+    modelled = pl.col("analysis").is_in(["main", "fewer"])
+    assert (
+        shared["life_expectancy"]
+        .filter(modelled)
+        .equals(true["life_expectancy"].filter(modelled, pl.col("site") != RARE))
     )
+    assert (
+        shared["coefficients"]
+        .filter(modelled)
+        .equals(true["coefficients"].filter(modelled, pl.col("level").ne_missing(RARE)))
+    )
+
+
+def deaths_from_expectancies(tables):
+    """Chiang's formulae run backwards, between each pair of neighbouring ages that is shown."""
+    rows = tables["life_expectancy"].filter(analysis="observed", years_since_start=1)
+    found = {}
+    for (sex,), own in rows.drop_nulls("std_error").sort("age").group_by("sex"):
+        own = own.select("age", "life_expectancy", "std_error").rows()
+        for (age, years, error), (end, later, later_error) in pairwise(own):
+            alive = (years - (end - age) / 2) / (later + (end - age) / 2)
+            variance = error**2 - (alive * later_error) ** 2
+            effect = (later + (end - age) / 2) * (1 - alive)
+            found[sex, age, end] = effect**2 * alive / variance if variance else 0
+        age, years, error = own[-1]
+        found[sex, age, 200] = (years / error) ** 2
+    return found
+
+
+def test_observed_life_expectancies_give_no_small_count_back(true, shared):
+    cells = true["exposure_cells"].filter(analysis="observed", duration=1)
+
+    def deaths(sex, first, end):
+        return cells.filter(pl.col("age").is_between(first, end, "left"), sex=sex)["deaths"].sum()
+
+    exact = deaths_from_expectancies(true)
+    assert any(
+        1 <= deaths(*span) <= 5 and count == pytest.approx(deaths(*span))
+        for span, count in exact.items()
+    )
+    both = shared["life_expectancy"].join(
+        true["life_expectancy"], on=["analysis", "sex", "age", "years_since_start"]
+    )
+    both = both.filter(analysis="observed")
+    left = both.drop_nulls("life_expectancy")
+    for (sex, _), own in left.group_by("sex", "years_since_start"):
+        assert all(deaths(sex, *span) > 5 for span in pairwise(sorted(own["age"])))
+    assert len(left.filter(age=15, years_since_start=0)) == 2
+    assert len(left) >= 6
+    assert left["life_expectancy"].equals(left["life_expectancy_right"].round(1))
+    lost = both.filter(pl.col("life_expectancy").is_null())
+    assert lost["note"].str.starts_with("hidden").all()
+    assert not lost.select("std_error", "years_lost", "ratio_to_reference").count().to_numpy().any()
+
+
+def test_standard_errors_give_no_small_count_back(true, shared):
+    def recovered(tables):
+        """In a Poisson model, a log ratio's variance is 1 / deaths + 1 / the baseline's."""
+        rows = tables["coefficients"].filter(analysis="poisson")
+        baseline = pl.col("std_error").filter(variable="intercept").first().over("sex") ** 2
+        own = pl.col("std_error") ** 2 - pl.when(variable="intercept").then(0).otherwise(baseline)
+        counts = rows.select("sex", pl.col("level").fill_null("15-24"), (1 / own).round(3))
+        return set(counts.drop_nulls().rows())
+
+    rates = true["mortality_rates"].filter(analysis="poisson", is_total=False)
+    rates = rates.group_by("sex", "age_band").agg(pl.sum("deaths"))
+    small = set(
+        rates.filter(pl.col("deaths").is_between(1, 5)).select("sex", "age_band", "deaths").rows()
+    )
+    assert small
+    assert small <= recovered(true)
+    assert not small & recovered(shared)
+    assert shared["life_tables"].filter(analysis="poisson")["mortality_rate"].count() == 0
+    common = {"analysis": "poisson", "level": "35-44"}
+    assert (
+        shared["coefficients"]
+        .filter(**common)["ratio"]
+        .equals(true["coefficients"].filter(**common)["ratio"])
+    )
+
+
+@pytest.mark.parametrize("deaths", [0, 2])
+def test_a_level_with_no_deaths_looks_like_one_with_few(results, tmp_path, deaths):
+    newer = changed(
+        results,
+        tmp_path,
+        f"""update exposure_cells set unweighted_deaths = 1;
+        update exposure_cells set unweighted_deaths = 0 where age between 35 and 44;
+        update exposure_cells set unweighted_deaths = {deaths} where rowid in (
+            select min(rowid) from exposure_cells where age = 40 group by analysis);
+        insert into warnings values ('poisson', 'warning', 'fit',
+            'In the fit, age_band 35-44 has no deaths: the estimate is on the boundary.')""",
+    )
+    tables = shareable_tables(newer, 5, ["coefficients", "odds_ratios", "warnings"])
+    assert not tables["warnings"]["message"].str.contains("35-44").any()
+    for name in ("coefficients", "odds_ratios"):
+        hidden = tables[name].filter(level="35-44")
+        assert len(hidden)
+        assert hidden.select("estimate", "ci_upper", "on_boundary").count().row(0) == (0, 0, 0)
+        assert tables[name].filter(level="25-34").equals(newer.frame(name).filter(level="25-34"))
+
+
+def test_a_trend_cannot_be_solved_for_a_hidden_year(results, true, shared, tmp_path):
+    own, exact = (t["annual_changes"].filter(measure="crude_mortality") for t in (shared, true))
+    assert own["percent_change"].item() == round(exact["percent_change"].item(), 1)
+    short = """
+        update annual_changes set from_year = 2005, to_year = 2007;
+        update yearly_counts set deaths = if(year = 2005, 2, 40) where is_total"""
+    left = shareable_tables(changed(results, tmp_path, short), 5, ["annual_changes"])
+    assert set(left["annual_changes"]["measure"]) == {"entrants", "in_care"}
 
 
 def test_many_faulty_rows_of_one_patient_are_not_listed(true, shared):

@@ -102,7 +102,15 @@ def test_what_would_give_a_count_away_goes_with_it(results, shared):
     tables = shared["life_tables"]
     assert set(tables.filter("is_suppressed")["analysis"]) == {"observed"}
     assert tables.filter("is_suppressed")["mortality_rate"].count() == 0
-    assert shared["life_expectancy"].equals(results.frame("life_expectancy"))
+    modelled = results.frame("life_expectancy").filter(analysis=ANALYSIS)
+    assert shared["life_expectancy"].filter(analysis=ANALYSIS).equals(modelled)
+
+
+@pytest.mark.parametrize("write", [lesql.export, lesql.write_report])
+def test_a_path_that_cannot_be_written_is_explained(results, tmp_path, write):
+    (tmp_path / "mine").write_text("notes")
+    with pytest.raises(lesql.LesqlError, match="mine"):
+        write(results.database, tmp_path / "mine/shared.html", suppress=0)
 
 
 def test_zero_hides_nothing(results):
