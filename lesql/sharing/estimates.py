@@ -65,13 +65,13 @@ def _notes(
     baselines = [row for row in found if row.get("note") == "baseline"]
     pairs = {(row["variable"], row["level"]) for row in baselines}
     # A baseline's deaths are in the error of the intercept, and of every level compared with it.
-    compared = {name for levels in thin if pairs & levels.items() for name in levels}
+    compared = [({"intercept", *levels}, dict(levels.items() - pairs)) for levels in thin]
     notes = {}
     for row in (row for row in found if row not in baselines):
         variables = {*row["variable"].split(":"), row["variable"]}
         if any(_is_within(row, levels) for levels in thin):
             notes[row["_place"]] = NO_INTERVAL_NOTE if keeps_estimates else HIDDEN_NOTE
-        elif compared and variables & {"intercept", *compared}:
+        elif any(variables & names and _is_within(row, rest) for names, rest in compared):
             notes[row["_place"]] = NO_INTERVAL_NOTE
     return notes
 

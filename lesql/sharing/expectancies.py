@@ -59,7 +59,7 @@ class _Bands:
         self.deaths = np.zeros((len(self.groups), len(self.durations), len(self.ages)))
         places = tuple(cells[key].to_numpy() for key in ("_group", "_duration", "_age"))
         np.add.at(self.deaths, places, cells["deaths"].to_numpy())
-        self.is_thin: Mask = (self.deaths <= self.most).any(axis=(1, 2))
+        self.is_thin = np.asarray((self.deaths <= self.most).any(axis=(1, 2)))
 
     def members(self, levels: Sequence[str]) -> Mask:
         """The groups that a row with these levels of `keys` is of, or averages."""

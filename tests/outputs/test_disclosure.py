@@ -16,7 +16,7 @@ from support import BUILT_IN, example_tables, write_study
 
 import lesql
 from lesql.project import result_tables
-from lesql.sharing import counts, texts
+from lesql.sharing import counts, estimates, texts
 from lesql.sharing.policy import Policy
 from lesql.sharing.rules import RULES
 from lesql.sharing.suppression import shareable_tables
@@ -240,8 +240,8 @@ def test_observed_life_expectancies_give_no_small_count_back(true, shared):
     left = both.drop_nulls("life_expectancy")
     for (sex, _), own in left.group_by("sex", "years_since_start"):
         assert all(deaths(sex, *span) > 5 for span in pairwise(sorted(own["age"])))
-    assert len(left.filter(age=15, years_since_start=0)) == 2
-    assert len(left) >= 6
+    # Both sexes have over seven deaths in each duration below 35, and again from 35 on.
+    assert len(left.filter(pl.col("age").is_in([15, 35]), years_since_start=0)) == 4
     assert left["life_expectancy"].equals(left["life_expectancy_right"].round(1))
     lost = both.filter(pl.col("life_expectancy").is_null())
     assert lost["note"].str.starts_with("hidden").all()
@@ -293,6 +293,22 @@ def test_a_level_with_no_deaths_looks_like_one_with_few(results, tmp_path, death
         assert len(hidden)
         assert hidden.select("estimate", "ci_upper", "on_boundary").count().row(0) == (0, 0, 0)
         assert tables[name].filter(level="25-34").equals(newer.frame(name).filter(level="25-34"))
+
+
+def test_only_the_coefficients_of_a_thin_cell_lose_their_intervals():
+    names = ["intercept ", "sex male", "sex female", "cd4 low", "cd4 mid", "cd4 high"]
+    names += ["sex:cd4 female:mid", "sex:cd4 female:high", "age "]
+    rows = pl.DataFrame([name.split(" ") for name in names], ["variable", "level"], orient="row")
+    rows = rows.with_row_index("_place").with_columns(
+        note=pl.when(pl.col("level").is_in(["male", "low"])).then(pl.lit("baseline"))
+    )
+
+    def losing(**thin):
+        return [names[place] for place in estimates._notes(rows, [thin], keeps_estimates=False)]
+
+    assert losing(sex="female", cd4="high") == ["sex:cd4 female:high"]
+    assert losing(sex="male", cd4="high") == ["cd4 high", "sex:cd4 female:high"]
+    assert losing(cd4="low") == ["intercept ", *names[4:8]]
 
 
 def test_a_trend_cannot_be_solved_for_a_hidden_year(results, true, shared, tmp_path):
