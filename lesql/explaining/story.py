@@ -6,7 +6,7 @@ from datetime import timedelta
 from lesql.api import PathLike, Results, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.explaining.cells import cells_of
-from lesql.explaining.reasons import EXCLUSIONS, Row, why_it_ends
+from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, why_it_ends
 from lesql.labels import number_label
 from lesql.project import PATIENT_SCHEMA
 from lesql.sql import literal
@@ -71,8 +71,12 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         age = patient["age_at_start"]
         yield _line("start", f"{patient['start_date']}{f', aged {age}' * (age is not None)}")
     yield from _tests_chosen(patient, _rows(results, "timed_tests", key))
+    is_drawn = analysis.include.missing_cd4 == "impute" and patient["baseline_cd4"] is None
     for covariate in analysis.covariates:
-        yield _line(covariate, patient[level_columns(results.study)[covariate]])
+        level = patient[level_columns(results.study)[covariate]]
+        if is_drawn and analysis.column_of(covariate) == "baseline_cd4":
+            level = "by the count that each imputation draws"
+        yield _line(covariate, level)
     source = "as stated" if patient["stated_closure_date"] else "the programme's last visit"
     yield _line("database closure", f"{patient['closure_date']}, {source}")
     yield _line("analysis closure", patient["analysis_closure_date"])
@@ -91,6 +95,7 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         yield _line("weighted", f"has {'an' if patient['has_id'] else 'no'} ID, so {stands}")
     episodes = _rows(results, "follow_up", f"{own} and analysis = {literal(name)}")
     episodes.sort(key=lambda row: (row["imputation"], row["episode"]))
+    yield from (_line(*cut) for cut in cuts(patient, episodes))
     yield from _episodes(episodes, analysis)
     yield from _cells([row for row in episodes if row["imputation"] == 1], patient, analysis)
 
@@ -125,10 +130,11 @@ def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[st
         if row["weight"]
     ]
     yield ""
+    which = " in imputation 1" * (analysis.imputations > 1)
     if not cells:
-        yield "  Contributes to no cell."
+        yield f"  Contributes to no cell{which}."
         return
-    yield f"  Cells contributed{' in imputation 1' * (analysis.imputations > 1)}"
+    yield f"  Cells contributed{which}"
     yield "  age  duration  year  person-years  weight"
     first_age, first_year = (analysis.age_bands or [0])[0], (analysis.periods or [0])[0]
     for place, ((age, duration, year, person_years), weight) in enumerate(cells, 1):

@@ -12,7 +12,7 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import duration_labels, from_rows
 from lesql.errors import LesqlError, listing
 from lesql.fitting import solvers
-from lesql.fitting.fit import Fit, fit_label, read_fits
+from lesql.fitting.fit import Fit, fit_label, matching, read_fits
 from lesql.fitting.regression import Regression, Result
 from lesql.fitting.sparse_levels import boundary_levels, sparse_levels, with_baseline_hazard
 from lesql.labels import DAYS_IN_YEAR, group_label
@@ -21,7 +21,7 @@ from lesql.stats.design import Design, Part
 from lesql.stats.formula import variables_of
 from lesql.stats.pooling import rubin
 from lesql.study import terms
-from lesql.study.schema import Study
+from lesql.study.schema import Model, Study
 
 RISK_SUMS = ("entering", "deaths", "squared_weight_deaths")
 _DEATHS_FOR_EACH_COEFFICIENT = 5
@@ -64,21 +64,27 @@ def _fit_analysis(
             named.cells(cells, [*variables, "duration", "age", *reference])
         )
     order = named.level_order(rows, variables)
+    for group, start, end, span in spans_of(model, exposure):
+        own = span
+        if model.kind == "cox":
+            own = _in_span(rows.filter(matching(rows, group)), start, end)
+        try:
+            yield _fit_group(named, group, start, own, span, order)
+        except LesqlError as error:
+            raise named.error(f"in {fit_label(group, start)}, {error}") from None
+
+
+def spans_of(
+    model: Model, exposure: pl.DataFrame
+) -> Iterator[tuple[dict[str, str], float, float, pl.DataFrame]]:
+    """Each fit's group, the durations from and to which it runs, and its cells."""
     starts = sorted({0.0, *model.split_at})
     groups = exposure.select(model.by).unique().sort(model.by).to_dicts() if model.by else [{}]
     for group in groups:
         for start, end in zip(starts, [*starts[1:], np.inf], strict=True):
-            in_group = [pl.lit(True), *(pl.col(name) == level for name, level in group.items())]
-            span = exposure.filter(
-                *in_group, pl.col("duration_from").is_between(start, end, "left")
-            )
-            if span.is_empty():
-                continue
-            own = _in_span(rows.filter(*in_group), start, end) if model.kind == "cox" else span
-            try:
-                yield _fit_group(named, group, start, own, span, order)
-            except LesqlError as error:
-                raise named.error(f"in {fit_label(group, start)}, {error}") from None
+            in_span = pl.col("duration_from").is_between(start, end, "left")
+            if len(span := exposure.filter(matching(exposure, group), in_span)):
+                yield group, start, end, span
 
 
 def _in_span(changes: pl.DataFrame, start: float, end: float) -> pl.DataFrame:

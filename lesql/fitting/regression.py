@@ -100,17 +100,8 @@ class Regression:
         return Solved(given, design, _spread_out(results) if is_blended else results, boundary)
 
     def _design(self, rows: pl.DataFrame, *, after_boundary: bool = False) -> Design:
-        design = build_design(self.terms, rows, self.order, column(rows, self.knot_weights))
-        variables = variables_of(tuple(self.terms))
-        distinct = rows.select(variables).unique().sort(variables) if variables else rows[:1]
-        # An interaction has a coefficient too many for each of its cells that was set aside.
-        while after_boundary:
-            place = first_dependent(design.matrix(distinct))
-            if place is None or len(design.columns[place]) < 2:
-                break
-            design = replace(design, columns=design.columns[:place] + design.columns[place + 1 :])
-        require_full_rank(design, design.matrix(distinct))
-        return design
+        weights = column(rows, self.knot_weights)
+        return estimable_design(self.terms, rows, self.order, weights, after_boundary)
 
     def _without_pull(self, rows: pl.DataFrame) -> tuple[list[Levels], list[Levels]]:
         """The levels that nothing pulls above a rate of zero: in every imputation, and in some."""
@@ -148,6 +139,27 @@ class Regression:
             rows.select(*keys, pl.col(sums) * _OWN_SHARE, "imputation"),
         ]
         return totals(pl.concat(parts, how="vertical_relaxed"), ["imputation", *keys], sums)
+
+
+def estimable_design(
+    terms: Sequence[Term],
+    rows: pl.DataFrame,
+    order: Mapping[str, Sequence[str]],
+    knot_weights: Array,
+    after_boundary: bool = False,
+) -> Design:
+    """The design for `rows`. It stops where they cannot tell its columns apart."""
+    design = build_design(terms, rows, order, knot_weights)
+    variables = variables_of(tuple(terms))
+    distinct = rows.select(variables).unique().sort(variables) if variables else rows[:1]
+    # An interaction has a coefficient too many for each of its cells that was set aside.
+    while after_boundary:
+        place = first_dependent(design.matrix(distinct))
+        if place is None or len(design.columns[place]) < 2:
+            break
+        design = replace(design, columns=design.columns[:place] + design.columns[place + 1 :])
+    require_full_rank(design, design.matrix(distinct))
+    return design
 
 
 def _has_reference(rows: pl.DataFrame) -> bool:

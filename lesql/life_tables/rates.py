@@ -21,6 +21,7 @@ Flags = NDArray[np.int32]
 # A rate of exp(5) a year is death within days; capping there keeps far extrapolations finite.
 _HIGHEST_LOG_RATE = 5
 _VAGUE_STD_ERROR = 3
+_FEW_DEATHS = 9
 # Without a reference, no draw is below this share of the estimate, or it could live for ever.
 _LOWEST_SHARE = 0.02
 _WITHOUT_LEVEL = {
@@ -201,6 +202,9 @@ class ObservedRates:
         # A draw with no deaths in the open band would live for ever.
         stand_in = np.where(np.isnan(reference[-1]), one_death[-1], reference[-1])
         values[-1, :, 1:] = np.where(values[-1, :, 1:] == 0, stand_in[:, None], values[-1, :, 1:])
+        # Nor may one of a few deaths reach far below the reference, as in a model's sparse level.
+        floor = np.nan_to_num(np.minimum(reference[-1], rates[-1])) * (deaths[-1] < _FEW_DEATHS)
+        values[-1] = np.maximum(values[-1], floor[:, None])
         is_followed = (self.observed["duration"] == duration).any()
         flags = np.where(
             np.isnan(rates), Flag.EMPTY_BAND if is_followed else Flag.NO_FOLLOW_UP, 0

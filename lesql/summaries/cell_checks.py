@@ -5,6 +5,7 @@ import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.errors import LesqlError, listing
+from lesql.fitting.estimable import require_estimable
 from lesql.life_tables.plan import LifeTableInputs, LifeTablePlan
 from lesql.stats.arrays import totals
 from lesql.study import terms
@@ -18,6 +19,8 @@ def cell_checks(inputs: LifeTableInputs, profile: pl.DataFrame) -> pl.DataFrame:
         _require_usable_cells(study, inputs.cells, profile)
     for plan in inputs.plans():
         _require_known_levels(plan)
+        if study.extract is not None:
+            require_estimable(plan.named, inputs.cells)
     return pl.DataFrame({"passed": [True]})
 
 

@@ -1,6 +1,7 @@
 """What can bias an analysis' follow-up: the lost, the closures, weights and case finding."""
 
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 import ibis
@@ -37,9 +38,11 @@ def closure_warnings(closures: pl.DataFrame) -> Found:
         )
 
 
-def lost_warnings(analysis: Analysis, summary: Row) -> Found:
-    rule, patients = analysis.follow_up.lost, summary["patients"]
-    censored = (summary["lost"] - summary["imputed_outcomes"]) / patients
+def lost_warnings(analysis: Analysis, summary: Row, patients: pl.DataFrame) -> Found:
+    """`patients` are the included rows of cohort_profile."""
+    rule, until = analysis.follow_up.lost, analysis.follow_up.to_date
+    started = patients.filter(pl.col("start_year") <= (until or date.max).year)
+    censored = sum(started["censored_as_lost"]) / max(sum(started["patients"]), 1)
     if rule == "impute" and summary["lost"] and not summary["imputed_outcomes"]:
         yield (
             "loss_to_follow_up",

@@ -86,7 +86,7 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
 def _of_patients(named: NamedAnalysis, summary: Row, evidence: Evidence) -> Found:
     analysis, own = named.analysis, pl.col("cohort_id") == named.cohort_id
     patients = evidence.profile.filter(own, pl.col("exclusion_reason").is_null())
-    yield from follow_up.lost_warnings(analysis, summary)
+    yield from follow_up.lost_warnings(analysis, summary, patients)
     yield from follow_up.gap_warnings(analysis, evidence.profile.filter(own))
     yield from follow_up.end_warnings(
         analysis,

@@ -8,6 +8,8 @@ select
     count(*) as patients,
     count(*) filter (where lost) as lost,
     count(*) filter (where lost and has_id) as lost_with_id,
+    count(*) filter (where lost and not has_imputed_outcome and not is_lost_after_window)
+        as censored_as_lost,
     count(*) filter (where has_imputed_outcome) as imputed_outcomes,
     count(*) filter (where has_imputed_outcome and baseline_cd4 is null) as imputed_without_cd4,
     count(*) filter (where lacks_threshold) as without_threshold,

@@ -36,7 +36,8 @@ measured as (
         coalesce(measured_values.baseline_cd4, outcomes.recorded_cd4) as baseline_cd4,
         coalesce(measured_values.baseline_viral_load, outcomes.recorded_viral_load)
             as baseline_viral_load,
-        (least(outcomes.known_death_date, outcomes.transfer_date, outcomes.analysis_closure_date) - greatest(outcomes.last_visit_date, outcomes.enrolment_date)) as last_gap_days
+        least(outcomes.known_death_date, outcomes.transfer_date, outcomes.analysis_closure_date)
+        - greatest(outcomes.last_visit_date, outcomes.enrolment_date) as last_gap_days
     from outcomes
     left join measured_values
         on
@@ -61,7 +62,7 @@ select
         'sex', 'programme', 'birth_tick', 'age_at_start', 'start_date', 'start_year',
         'baseline_cd4', 'baseline_viral_load', 'landmark_cd4', 'landmark_viral_load',
         'first_entry_date', 'outcome', 'outcome_date', 'lost', 'lost_date', 'has_id', 'has_weight',
-        'has_imputed_outcome', 'recorded_death', 'is_checked_early',
+        'has_imputed_outcome', 'recorded_death', 'is_checked_early', 'is_lost_after_window',
     ] %}
         {{ column }},
     {% endfor %}

@@ -24,12 +24,17 @@ select
     lost and is_weighted as has_weight,
     lost and lost_rule = 'impute' and coalesce(ascertainment, '') = 'passive'
         as has_imputed_outcome,
-    -- The last two say what warnings are due.
+    -- The rest say what warnings are due. What comes after the window biases nothing.
+    coalesce(to_date, date '9999-12-31') as window_end_date,
     case
         when known_death_date <= end_date then 'counted'
-        when death_date > closure_date then 'after_closure'
+        when death_date between closure_date + 1 and window_end_date and lost_rule <> 'registry'
+            then 'after_closure'
         when least(death_date, known_death_date) > end_date then 'after_end'
     end as recorded_death,
-    has_weight and has_id and outcome <> 'died' and end_date < analysis_closure_date - 90
-        as is_checked_early
+    lost and outcome_date >= window_end_date as is_lost_after_window,
+    has_weight
+    and has_id
+    and outcome <> 'died'
+    and end_date < least(analysis_closure_date, to_date) - 90 as is_checked_early
 from ends

@@ -3,6 +3,9 @@
 import polars as pl
 import pytest
 
+from lesql.aggregates.analysis import NamedAnalysis
+from lesql.errors import LesqlError
+from lesql.fitting.estimable import require_estimable
 from lesql.simulation.lifetimes import chiang_expectancy
 from validation.from_cells import FromCells
 
@@ -58,6 +61,22 @@ def test_a_programme_is_in_its_own_region_alone():
 )
 def test_a_standard_holds_beside_nesting(standard, years):
     assert nested(standardise=standard)["All", "All"] == near(years)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"model": {"kind": "poisson"}},
+        {"model": {"kind": "cox", "formula": "age + region + programme"}},
+        {"odds_ratios": {"formula": "region + programme"}},
+    ],
+)
+def test_nested_terms_are_refused_before_any_fit(keys):
+    covariates = {"covariates": {"region": {}, "programme": {}}}
+    cells = FromCells(covariates, PROGRAMMES).inputs.cells
+    named = NamedAnalysis(FromCells(covariates | keys, PROGRAMMES).study, "main")
+    with pytest.raises(LesqlError, match="programme c cannot be told apart from region"):
+        require_estimable(named, cells)
 
 
 def test_a_region_mixes_the_references_of_its_own_countries():
@@ -140,3 +159,9 @@ def test_draws_stand_in_where_chiangs_limits_are_impossible():
     assert rows["ci_upper"][0] > rows["ci_lower"][0] == 2.5
     # The mid-p limits of two deaths are 0.335 and 6.61, which the draws approximate.
     assert [rows["ci_lower"][1], rows["ci_upper"][1]] == pytest.approx([10 / 6.61, 10 / 0.335], 0.2)
+
+
+def test_one_death_in_the_open_band_draws_no_life_beyond_the_references():
+    reference = pl.DataFrame({"age": range(102), "rate": 0.05})
+    row = abridged([85], [1], [10], reference).row(0, named=True)
+    assert (row["life_expectancy"], row["ci_upper"]) == near((10, 20))

@@ -102,6 +102,8 @@ ANALYSES = {
     "censor": {},
     "weight": {"include": INCLUDE, "follow_up": {"lost": "weight", "weight_formula": "1"}},
     "varying": {"based_on": "weight", "follow_up": {"lost": "weight_time_varying"}},
+    "weight_early": {"based_on": "weight", "follow_up": {"to": "2008-01-01"}},
+    "before_loss": {"follow_up": {"to": "2006-06-01"}},
     "registry": {"follow_up": {"lost": "registry"}},
     "administrative": {"follow_up": {"lost": "administrative"}},
     "window": {"follow_up": {"from": "2007-03-01", "to": "2009-01-01"}},
@@ -277,8 +279,20 @@ def test_warnings_of_heavy_loss_and_of_time_left_out(results):
 
 
 @pytest.mark.parametrize(
+    ("kind", "whole", "windowed"),
+    [("registry_checks", "weight", "weight_early"), ("loss_to_follow_up", "censor", "before_loss")],
+)
+def test_what_comes_after_the_window_is_no_cause_for_a_warning(results, kind, whole, windowed):
+    warned = set(results.frame("warnings").filter(kind=kind)["analysis"])
+    assert warned & {whole, windowed} == {whole}
+
+
+@pytest.mark.parametrize(
     ("patient", "analysis", "lines"),
     [
+        ("in_care", "window", ["entry 2007-03-01, at follow_up.from", "after follow_up.to"]),
+        ("in_care", "landmark", ["entry 2008-01-01, at the landmark"]),
+        ("lost_alive", "window", ["not_followed follow-up ends before the entry"]),
         ("tied_tests", "censor", ["baseline_cd4 50, tested on 2004-12-29, the nearest of 3"]),
         ("child", "weight", ["excluded under_age: aged 14 at the start"]),
         ("unreadable_death", "censor", ["problem unreadable date in patients.csv, column death"]),

@@ -59,6 +59,9 @@ ANALYSES = {
         periods=[2007, 2008, 2009],
         model=POISSON,
     ),
+    "published": within(
+        "register", model={"kind": "poisson", "formula": "1", "coefficients": "published.csv"}
+    ),
     "landmark": within(
         "register",
         follow_up={"landmark": {"after_years": 1}},
@@ -73,7 +76,9 @@ ANALYSES = {
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     tables = {"patients": PATIENTS, "programmes": f"programme,closure_date\nregister,{CLOSURE}\n"}
-    return run_study(tmp_path_factory.mktemp("ends"), tables, analyses=ANALYSES)
+    folder = tmp_path_factory.mktemp("ends")
+    (folder / "published.csv").write_text("variable,level,ratio\nintercept,,0.04\n")
+    return run_study(folder, tables, analyses=ANALYSES)
 
 
 def kinds(results, analysis):
@@ -111,7 +116,12 @@ def test_a_few_hours_make_no_period_and_no_warning(results):
     levels = results.frame("coefficients").filter(analysis="window", variable="period")["level"]
     assert levels.to_list() == ["2007", "2008"]
     assert results.frame("model_fits").filter(analysis="window")["deaths"].item() == 7
-    assert "time_left_out" not in kinds(results, "window")
+    assert kinds(results, "window") & {"time_left_out", "deaths_after_closure"} == set()
+
+
+def test_published_coefficients_meet_an_extract_with_the_default_durations(results):
+    rates = results.frame("observed_fitted").filter(analysis="published")["fitted_rate"]
+    assert set(rates.round(9)) == {0.04}
 
 
 def test_a_landmark_leaves_no_first_year_and_delays_its_entrants(results):
