@@ -11,7 +11,7 @@ from typing import Any
 import click
 
 import lesql
-from lesql.commands import terminal
+from lesql.console import terminal
 from lesql.errors import LesqlError
 
 # The run finished and its tables are written, but a requested result could not be produced.
@@ -149,7 +149,7 @@ def demo(folder: Path) -> None:
 @click.argument("folder", type=_PATH, default=".")
 def init(folder: Path) -> None:
     """Write a commented study file in FOLDER to start from."""
-    from lesql.commands.starter import write_starter
+    from lesql.console.starter import write_starter
 
     click.echo(write_starter(folder))
 

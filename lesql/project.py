@@ -25,6 +25,12 @@ OWNER_MARK = "Built by lesql."
 STUDY_VARIABLE = "LESQL_STUDY"
 
 
+def storage_version() -> str:
+    """The DuckDB file format that the profile writes, which old drivers can open."""
+    profile = yaml.safe_load((ROOT / "profiles.yml").read_bytes())["lesql"]["outputs"]["local"]
+    return profile["config_options"]["storage_compatibility_version"]
+
+
 def result_tables() -> list[str]:
     """The aggregate tables, which are all that is in the results schema."""
     return sorted(file.stem for file in (ROOT / "models/results").glob("*.yml"))

@@ -1,7 +1,7 @@
 """Gathers what one analysis' life tables are made from."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import ibis
@@ -49,6 +49,7 @@ class LifeTableInputs:
 class LifeTablePlan:
     named: NamedAnalysis
     inputs: LifeTableInputs
+    _mixes: dict[int, ReferenceMix] = field(default_factory=dict, repr=False)
 
     @property
     def settings(self) -> LifeTable:
@@ -73,8 +74,10 @@ class LifeTablePlan:
         return last or 9999
 
     def reference(self, year: int) -> ReferenceMix:
-        strata = self.inputs.reference_strata["name"].to_list()
-        return ReferenceMix(self.named, self.inputs.reference_rates, strata, self.patients, year)
+        if year not in self._mixes:
+            rates, strata = self.inputs.reference_rates, self.inputs.reference_strata["name"]
+            self._mixes[year] = ReferenceMix(self.named, rates, list(strata), self.patients, year)
+        return self._mixes[year]
 
     def sexes(self) -> list[str]:
         """Rows are by sex where the model, or the reference that it adds, tells the sexes apart."""

@@ -3,6 +3,7 @@
 import polars as pl
 
 from lesql.aggregates.frames import crossed, stacked
+from lesql.fitting.fit import Fit
 from lesql.labels import ALL, SEXES
 from lesql.life_tables.flags import Flag, note
 from lesql.life_tables.plan import LifeTableInputs, LifeTablePlan, default_year
@@ -31,7 +32,8 @@ def _regions(plan: LifeTablePlan) -> pl.DataFrame:
     keys = [*region, *others, "age_band", "age", "year"]
     mix = plan.named.cells(plan.inputs.cells, keys, ["person_years"])
     parts = mix.partition_by(region) if region else [mix]
-    rates = stacked(_mean_rates(_rates(plan, part, [*region, *others])) for part in parts)
+    typical = [fit.without_random_effects() for fit in plan.fits]
+    rates = stacked(_mean_rates(_rates(plan, typical, part, [*region, *others])) for part in parts)
     bands = analysis.declared_levels(str(analysis.cd4_covariate))[1:]
     # An age band in which a region has nobody still has its rows, so that the order holds.
     grid = rates.select(_KEYS).drop("age_band").unique()
@@ -43,12 +45,14 @@ def _regions(plan: LifeTablePlan) -> pl.DataFrame:
     return _in_spectrum_order(rates, bands)
 
 
-def _rates(plan: LifeTablePlan, mix: pl.DataFrame, covariates: list[str]) -> pl.DataFrame:
+def _rates(
+    plan: LifeTablePlan, typical: list[Fit], mix: pl.DataFrame, covariates: list[str]
+) -> pl.DataFrame:
     """A typical programme's rates, weighted by one region's person-years at each age and level."""
     analysis = plan.named.analysis
     cd4 = str(analysis.cd4_covariate)
     year = (analysis.spectrum or Spectrum()).year or default_year(mix) or 9999
-    source = ModelRates(analysis, [fit.without_random_effects() for fit in plan.fits], year)
+    source = ModelRates(analysis, typical, year)
     ages = totals(mix, ["age", "age_band"], ["person_years"])
     shares = totals(mix, covariates, ["person_years"]).rename({"person_years": "_share"})
     bands = pl.DataFrame({cd4: analysis.declared_levels(cd4)[1:]})

@@ -110,9 +110,9 @@ def side_by_side(headlines: pl.DataFrame) -> Iterator[Plot]:
     )
     for sex, panel in zip(sexes, found.panels, strict=True):
         own, look = rows.filter(sex=sex), series(0)
-        y = [names.index(name) for name in own["analysis"]]
-        panel.plot(column(own, "life_expectancy"), y, **look | {"linestyle": "none"})
-        panel.hlines(y, column(own, "ci_lower"), column(own, "ci_upper"), color=look["color"])
+        y = np.array([names.index(name) for name in own["analysis"]])
+        limits = ("life_expectancy", "ci_lower", "ci_upper")
+        with_bars(panel, y, own, limits, across=True, **look | {"linestyle": "none"})
     yield found
 
 

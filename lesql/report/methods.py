@@ -62,6 +62,10 @@ def _joined(items: Iterable[Any]) -> str:
     return f"{', '.join(rest)} and {last}" if rest else last
 
 
+def _years(numbers: list[float]) -> str:
+    return f"{_joined(numbers)} year{'s' * (numbers != [1])}"
+
+
 def _sentences(study: Study, analysis: Analysis, has_patients: bool) -> Iterator[str]:
     if has_patients:
         yield from _cohort(analysis)
@@ -104,7 +108,7 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
         yield "Follow-up began at the visit that confirmed the case, and duration at the first."
     if landmark := follow_up.landmark:
         later = f", or on {landmark.date} if later" if landmark.date else ""
-        yield f"Follow-up began {landmark.after_years:g} years after the start{later}."
+        yield f"Follow-up began {_years([landmark.after_years])} after the start{later}."
     if follow_up.from_date or follow_up.to_date:
         yield (
             f"Follow-up ran from {follow_up.from_date or 'entry'} to "
@@ -127,7 +131,7 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
 def _model(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     if len(analysis.durations) > 1:
-        yield f"Time was split at {_joined(analysis.durations[1:])} years since the start."
+        yield f"Time was split at {_years(analysis.durations[1:])} since the start."
     if model.kind == "observed":
         apart = terms.model_variables(analysis)
         yield (

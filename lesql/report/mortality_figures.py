@@ -142,16 +142,8 @@ def forest(view: View) -> Iterator[Plot]:
             name = ", ".join(
                 SEX_TITLES[group[key][0]] if key == "sex" else group[key][0] for key in keys
             )
-            panel.plot(
-                column(own, "ratio"), y, label=legend_label(name), **look | {"linestyle": "none"}
-            )
-            panel.hlines(
-                y,
-                column(own, "ci_lower"),
-                column(own, "ci_upper"),
-                color=look["color"],
-                linewidth=1,
-            )
+            look |= {"linestyle": "none", "label": legend_label(name)}
+            with_bars(panel, y, own, ("ratio", "ci_lower", "ci_upper"), across=True, **look)
         panel.set(xscale="log", xlim=(lowest, highest))
         logarithmic(panel.xaxis, lowest, highest)
     yield found.add_legend()

@@ -53,8 +53,16 @@ def sexes_in(rows: pl.DataFrame) -> list[str]:
 
 
 def with_bars(
-    panel: Axes, x: np.ndarray, rows: pl.DataFrame, names: tuple[str, ...], **look: object
+    panel: Axes,
+    places: np.ndarray,
+    rows: pl.DataFrame,
+    names: tuple[str, ...],
+    *,
+    across: bool = False,
+    **look: object,
 ) -> None:
+    """Values and their limits at `places`, which are on the vertical axis if `across`."""
     value, lower, upper = (column(rows, name) for name in names)
-    panel.plot(x, value, **look)  # type: ignore[arg-type]
-    panel.vlines(x, lower, upper, color=str(look["color"]), linewidth=0.9)
+    panel.plot(*((value, places) if across else (places, value)), **look)  # type: ignore[arg-type]
+    bars = panel.hlines if across else panel.vlines
+    bars(places, lower, upper, color=str(look["color"]), linewidth=0.9)

@@ -11,7 +11,7 @@ from lesql.errors import LesqlError, suggestion
 from lesql.pipeline.connections import OFFLINE
 from lesql.pipeline.replacing import fold_in_log, replace_file
 from lesql.pipeline.scratch import scratch_folder
-from lesql.project import RESULTS_SCHEMA
+from lesql.project import RESULTS_SCHEMA, storage_version
 from lesql.sharing.earlier import is_export, require_replaceable
 from lesql.sharing.policy import FLAG
 from lesql.sharing.rules import RULES
@@ -104,7 +104,7 @@ def _write_duckdb(results: Results, tables: Tables, path: Path) -> None:
         if FLAG in frame.columns
     ]
     with duckdb.connect(
-        path, config=OFFLINE | {"storage_compatibility_version": "v1.0.0"}
+        path, config=OFFLINE | {"storage_compatibility_version": storage_version()}
     ) as connection:
         for name, frame in tables.items():
             write_frame(connection, name, frame)

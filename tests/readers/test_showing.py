@@ -8,7 +8,7 @@ import yaml
 from cohorts import COHORT, DATES, patients_in, values_in
 from support import read_inputs, write_study
 
-from lesql.commands.starter import write_starter
+from lesql.console.starter import write_starter
 from lesql.pipeline.inputs import load_inputs
 
 THEIRS = {
