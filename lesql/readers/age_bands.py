@@ -11,7 +11,8 @@ _OPEN = 999
 _UNIT = r"(?:\s*(?:years?|yrs?|y|ans?|anos?|años?)\.?)?(?: old)?"
 _AGE = r"(\d{1,3})(?:[.,]0+)?"
 _TOTAL = re.compile(
-    r"(grand_|sub_?)?total(_.*)?|.*_total|all(_.*)?|overall|both(_sexes)?|ensemble|tod[oa]s"
+    r"(grand_|sub_?)?total(_.*)?|.*_total|all(_.*)?|overall|both(_sexes)?|ensemble|"
+    r"(tod[oa]s|tous|toutes)(_.*(ages|edades|idades|sexes|sexos|sites))?|combined|pooled|ambos(_sexos)?"
 )
 
 
@@ -21,8 +22,8 @@ def is_total_level(text: str) -> bool:
 
 def age_band(text: str | None) -> tuple[int, int | None] | None:
     """The first age and, where the text gives it, the last. None if the text is no age."""
-    text = re.sub(r"^(aged?|ages)\s*|^'", "", (text or "").casefold())
-    if match := re.fullmatch(rf"(?:<|under |less than )\s*{_AGE}{_UNIT}", text):
+    text = re.sub(r"^(ages|aged?|de)\s*|^'", "", (text or "").casefold())
+    if match := re.fullmatch(rf"(?:<|under |less than |moins de |menos de )\s*{_AGE}{_UNIT}", text):
         return 0, int(match[1]) - 1
     if match := re.fullmatch(rf"(?:<=|≤)\s*{_AGE}{_UNIT}", text):
         return 0, int(match[1])
@@ -42,9 +43,20 @@ def age_band(text: str | None) -> tuple[int, int | None] | None:
     return (int(match[1]), None) if match else None
 
 
-def lower_edge(text: str | None) -> int | None:
-    band = age_band(text)
-    return band[0] if band and band[0] <= OLDEST else None
+def lower_edges(texts: Iterable[str | None]) -> dict[str | None, int | None]:
+    """After 45-64, both >64 and >65 start at 65."""
+    bands = {text: age_band(text) for text in set(texts)}
+    ends = {band[1] for band in bands.values() if band}
+    # In 45-55, 55-65 the last age belongs to the next band.
+    is_inclusive = any(band and band[0] - 1 in ends for band in bands.values())
+
+    def edge(text: str | None) -> int | None:
+        if not (band := bands[text]) or band[0] > OLDEST:
+            return None
+        is_above = re.search(r">(?!=)", text or "") and band[0] in ends
+        return band[0] + bool(is_above and is_inclusive)
+
+    return {text: edge(text) for text in bands}
 
 
 def overlapping(texts: Iterable[str]) -> tuple[str, str] | None:

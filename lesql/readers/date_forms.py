@@ -10,7 +10,7 @@ FIRST_YEAR = 1800
 # For SQL to remove, so that a column has few distinct values.
 TIME_OF_DAY = (
     r",?[ T:]\s*\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([AaPp]\.? ?[Mm]\.?)?\s*"
-    r"(Z|[A-Z]{3,4})?\s*([+-]\d{2}(:?\d{2})?)?\s*$"
+    r"(Z|[A-Z]{3,4})?\s*([+-]\d{2}(:?\d{2})?)?\s*([A-Z]{3,4}\s*)?$"
 )
 # The key of a text that has one meaning in any order.
 CERTAIN = "certain"
@@ -36,7 +36,17 @@ _MONTHS = {
     if name[:size] != "jui"
 }
 _FILLERS = re.compile(
-    r"(?<=\d)(st|nd|rd|th|er|o)\b|\b(de|del|of|(mon|tue|wed|thu|fri|sat|sun)\w*)\b"
+    r"(?<=\d)(st|nd|rd|th|er|o)\b|\b(de|del|of|le|(mon|tue|wed|thu|fri|sat|sun)\w*|"
+    r"(lun|mar|mercre|jeu|vendre|same)di|dimanche|lunes|martes|miercoles|jueves|viernes|sabado|"
+    r"domingo|(segunda|terca|quarta|quinta|sexta)(-feira)?)\b"
+)
+# Each pattern, and the plain date that stands for it.
+_OTHER_FORMS = (
+    (r"^(\d{8})(\.0|t?([01]\d|2[0-3])[0-5]\d[0-5]\d)$", r"\1"),
+    (r"(?<=\d{4}) +\d\d?(h\d\d|\.\d\d\.\d\d(\.\d+)?( [ap]m)?)$", ""),
+    (r" \d\d:\d\d:\d\d( [a-z]{3,4})?(?= \d{4}$)", ""),  # Java puts the year last.
+    (r"^(\d{4})m(\d\d?)$", r"\1-\2"),  # Stata's months.
+    (r"^(--|__)/((--|__)/)?", lambda found: "00/00/" if found[2] else "00/"),
 )
 _UNKNOWN = re.compile(r"0{1,2}|99|unk?|uk|nk|u+|x+|\?+")
 
@@ -67,7 +77,10 @@ class Written:
 
 def possible_readings(text: str) -> dict[str, Written]:
     """The text's meaning in each order that it could be in, or under CERTAIN."""
-    text = _FILLERS.sub(" ", without_accents(text).casefold())
+    text = without_accents(text).casefold()
+    for pattern, plain in _OTHER_FORMS:
+        text = re.sub(pattern, plain, text)
+    text = _FILLERS.sub(" ", text)
     if not re.fullmatch(r"[a-z\d?][-/., a-z\d?]*", text.strip(" ,'")):
         return {}
     fields = re.findall(r"\d+|[a-z]+|\?+", text)
@@ -82,6 +95,8 @@ def possible_readings(text: str) -> dict[str, Written]:
             forms = {CERTAIN: (year, month, "00")}
         case [month, year] if len(year) == 4:
             forms = {CERTAIN: (year, month, "00")}
+        case [month, year] if month in _MONTHS and year.isdigit() and int(year) > 31:
+            forms = {CERTAIN: (year, month, "00")}  # Mar-12 could be a day without its year.
         case [year, month, day] if len(year) == 4 and year.isdigit():
             forms = {CERTAIN: (year, month, day)}
         case [month, day, year] if month in _MONTHS:

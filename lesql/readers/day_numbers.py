@@ -54,7 +54,11 @@ def parse_day_numbers(
     if source is None:
         if are_strays:
             return ParsedDates()
-        raise LesqlError(f"its dates are plain numbers. If they count days, {_NAME_ORIGIN}.")
+        raise LesqlError(
+            f"its dates are plain numbers. If they count days from one date, {_NAME_ORIGIN}. If "
+            "they are the time since each patient's start, map the column to follow_up_days, "
+            "follow_up_months or follow_up_years instead."
+        )
     parsed = _counted(numbers, _ORIGINS[source] if isinstance(source, str) else source)
     if are_strays:
         parsed.days = _near(parsed.days, written)

@@ -41,12 +41,13 @@ class Layout:
     is_encoding_guessed: bool
     has_units_row: bool
     has_footer: bool
+    has_row_names: bool = False
 
     @property
     def is_plain(self) -> bool:
         """Whether DuckDB can read the file where it lies."""
         is_bare = self.header_row == 1 and not self.has_units_row and not self.has_footer
-        return self.encoding == _UTF8 and is_bare
+        return self.encoding == _UTF8 and is_bare and not self.has_row_names
 
 
 def find_layout(path: Path, name: str, expected: Collection[str], encoding: str | None) -> Layout:
@@ -60,17 +61,29 @@ def find_layout(path: Path, name: str, expected: Collection[str], encoding: str 
     header = headers[mark]
     if not any(header.names):
         raise LesqlError(f"{name} is empty. It needs a header row and the data.")
+    has_row_names = _has_row_names(header.names, rows[mark][header.rows :])
+    names = [""] * has_row_names + header.names
     last_lines = io.StringIO(tail.decode(errors="replace"), newline="")
     last = list(csv.reader(last_lines, delimiter=mark))[1:][-SEARCH_ROWS:]
-    footer = last[footer_start(last, header.names) :]
+    footer = last[footer_start(last, names) :]
     return Layout(
         chosen,
         mark,
-        header.names,
+        names,
         header.rows,
         is_encoding_guessed=not marked and not encoding,
         has_units_row=describes_columns(rows[mark][header.rows :]),
         has_footer=any(field.strip() for fields in footer for field in fields),
+        has_row_names=has_row_names,
+    )
+
+
+def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
+    """R's write.table numbers the rows, in a first column that the header leaves out."""
+    return (
+        len(rows) > 1
+        and all(len(row) == len(names) + 1 and row[0].isdigit() and row[-1] for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
     )
 
 

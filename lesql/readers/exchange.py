@@ -118,8 +118,6 @@ TABLE_NAMES = {
     "tbllab_cd4": "cd4_counts",
     "tbllab_rna": "viral_loads",
 }
-# The place of each patient in tblLTFU.
-OUTCOME_ROW = Column("outcome_row", "number")
 _IS_TRANSFER = "drop_reason = 'transferred'"
 # These stay, as temporary tables, for `add_programmes`.
 KEPT = ("tblcenter", "tblprogram")
@@ -287,7 +285,7 @@ def _queries(extras: Sequence[Column]) -> dict[str, str]:
     )
     return {
         "patients": f"""
-            select {listed}, outcomes.outcome_row
+            select {listed}
             from tblbas
             left join outcomes on tblbas.patient_id = outcomes.patient_id
             left join (select centre, min(programme) as programme from tblcenter group by all)

@@ -98,8 +98,8 @@ class Extract:
         self._merge_registry()
         self._assign_only_programme()
         for table in TABLES:
-            own_row = [exchange.OUTCOME_ROW, STATUS] if table == "patients" else []
-            self._create_view(table, [*self._columns(table), *own_row])
+            status = [STATUS] if table == "patients" else []
+            self._create_view(table, [*self._columns(table), *status])
         read = {part.raw.location for loaded in self.loaded.values() for part in loaded.parts}
         given = (raw.location for raw in self.located.files)
         self.located.unread += [str(location) for location in given if location not in read]

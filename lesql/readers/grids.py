@@ -12,6 +12,7 @@ from lesql.readers.raw import MIXED, NUMBER_MARK, Location, RawTable, Reading, f
 
 # An empty cell is "", and every row is as long as the others.
 Grid = list[list[object]]
+_DAY_ZERO = date(1899, 12, 30)
 
 
 class Percentage(float):
@@ -79,11 +80,24 @@ def _rows_without_data(body: Grid, header: list[str], first: list[list[str]]) ->
 def _series(name: str, cells: Sequence[object]) -> tuple[pl.Series, bool]:
     """A column in its cells' one type, or else as marked text; and whether it is the latter."""
     values = [None if cell == "" else cell for cell in cells]
+    values = _with_typed_years(values)
     kinds = set(map(type, values)) - {type(None)}
     for types, dtype in (({str}, pl.String), ({float, int}, pl.Float64), ({date}, pl.Date)):
         if kinds <= types:
             return pl.Series(name, values, dtype, strict=False), False
     return pl.Series(name, list(map(marked, values)), pl.String), True
+
+
+def _with_typed_years(cells: list[object]) -> list[object]:
+    """1965 typed in a date's cell is stored as a day of 1905, far from the column's real dates."""
+    early: dict[object, int] = {
+        cell: (cell - _DAY_ZERO).days
+        for cell in cells
+        if type(cell) is date and 1900 < cell.year < 1915
+    }
+    if not early or not all(1900 < number <= date.today().year for number in early.values()):
+        return cells
+    return [float(early[cell]) if cell in early else cell for cell in cells]
 
 
 def marked(cell: object) -> str | None:

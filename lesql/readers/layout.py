@@ -11,6 +11,8 @@ from lesql.readers.values import BLANKS, SEX, code_key
 # How many rows at each end of a table are searched.
 SEARCH_ROWS = 50
 _MANY_ROWS = 5
+# A record of so many cells is not taken for a label and its value.
+_WIDE = 5
 TOTAL = r"(grand |sub-? ?)?(totals?|totale?s|totaux|sum|somme|soma|suma)"
 _SUMMARY = re.compile(
     rf"(\w+ )*{TOTAL}\b.*|(mean|average|median|count|moyenne|m[eé]dia|n ?=.*):?", re.IGNORECASE
@@ -80,6 +82,9 @@ def _filled(row: Row) -> list[str]:
 
 def is_total(row: Row, header: Row) -> bool:
     filled = _filled(row)
+    if filled and not row[0].strip() and 2 * len(filled) <= len(_filled(header)):
+        # A subtotal's name is in the column that it groups by, wherever that is.
+        filled.sort(key=_is_value)
     return bool(
         filled
         and len(filled) < len(_filled(header))
@@ -122,14 +127,28 @@ def footer_start(rows: Sequence[Row], header: Row) -> int:
     for index in reversed(range(len(rows))):
         filled = _filled(rows[index])
         is_apart = index > 0 and not _filled(rows[index - 1])
-        if _is_note(filled, width, is_dated or is_apart) or is_total(rows[index], header):
+        is_sum = is_total(rows[index], header) or (
+            is_dated and filled and _sums_dated_rows(rows[index], usual)
+        )
+        if is_sum or _is_note(filled, width, is_dated or is_apart):
             start = index
         elif not filled:
             # Lesser rows that are set apart, such as a small table of counts.
             start = index if is_dated or start == index + 1 else start
+        elif len(filled) <= 2 and usual >= _WIDE and not re.search(r"\d", filled[0]):
+            continue  # Such as "Exported on" and a date, if a gap or a note is above it.
         elif 2 * len(filled) > usual or any(map(_DATE.fullmatch, filled)) or _has_sex(filled[1:]):
             break
     return start
+
+
+def _sums_dated_rows(row: Row, usual: int) -> bool:
+    """Where records have dates, a last row without any is a total, however many cells it fills."""
+    first, *rest = filled = _filled(row)
+    if any(map(_DATE.fullmatch, filled)) or _has_sex(filled):
+        return False
+    is_unnamed = not row[0].strip() and 2 * len(filled) <= usual and all(map(_is_value, filled))
+    return is_unnamed or bool(rest and re.fullmatch(rf"{TOTAL}:?", first, re.IGNORECASE))
 
 
 def _is_note(filled: list[str], width: int, is_out_of_place: bool) -> bool:
@@ -139,7 +158,8 @@ def _is_note(filled: list[str], width: int, is_out_of_place: bool) -> bool:
     if len(filled) == 2:
         return filled[0].endswith(":")
     spaces = filled[0].count(" ")
-    return bool(re.search(r":|^[*(#]", filled[0])) or spaces >= (1 if is_out_of_place else 4)
+    # Programs from DOS end a file with \x1a.
+    return bool(re.search(r":|^[*(#\x1a]", filled[0])) or spaces >= (1 if is_out_of_place else 4)
 
 
 def _has_sex(cells: Row) -> bool:

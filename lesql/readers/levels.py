@@ -1,5 +1,7 @@
 """Gives each level one spelling in every table, as case and spacing make no new level."""
 
+import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -33,7 +35,9 @@ class Levels:
 
 
 def level_key(text: str) -> str:
-    return "".join(text.casefold().split())
+    """Accents do not count, as capitals are often typed without them."""
+    letters = unicodedata.normalize("NFD", "".join(text.casefold().split()))
+    return re.sub("(?<=[a-z])[\u0300-\u036f]+", "", letters)
 
 
 def unify_levels(reading: Reading, name: str, places: Sequence[Place]) -> Levels:

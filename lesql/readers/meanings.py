@@ -227,6 +227,8 @@ class FileMeanings:
         def key_of(cell: Cell) -> str:
             """The study's codes come first, then a label. The standard's codes need no label."""
             code, label = code_key(cell.text), code_key(cell.label or cell.text)
+            if label not in codes and (word := values.without_number(cell.label or cell.text)):
+                label = code_key(word)
             return code if code in stated or (self.is_exchange and label not in codes) else label
 
         keys = {staged: key_of(cell) for staged, cell in cells.items()}

@@ -18,8 +18,12 @@ _VALID = {
 }
 _UNDETECTABLE = (
     "undetectable", "undetected", "ldl", "<ldl", "tnd", "notdetected", "targetnotdetected", "bdl",
-    "indetectable", "indetectavel",
+    "indetectable", "indetectavel", "nondetecte", "nondetectable", "naodetectado", "naodetectavel",
+    "nodetectado", "nodetectable",
 )  # fmt: skip
+_COUNT_UNIT = re.compile(
+    r"(?<=\d)((copies|c[oó]pias|cps?|c)/ml|(cells|c[eé]lulas)?/(mm[3³]|[uμ]l))$"
+)
 # No logarithm of a viral load is as large.
 _ABOVE_LOGARITHMS = 10
 
@@ -98,7 +102,7 @@ class WrittenNumbers:
 
     def _read(self, text: str) -> tuple[float | None, float | None]:
         compact = re.sub(r"[\s'\u2019]", "", text.casefold()).replace("\u2212", "-")
-        match = _NUMBER.fullmatch(compact)
+        match = _NUMBER.fullmatch(_COUNT_UNIT.sub("", compact) if self.scale.is_count else compact)
         if not match:
             is_zero = self.scale.has_bounds and code_key(compact) in _UNDETECTABLE
             return (0.0, 0.0) if is_zero else (None, None)

@@ -30,8 +30,9 @@ def tidy_rates(reading: Reading, frame: pl.DataFrame, loaded: Loaded, stored: st
     if frame.is_empty():
         raise LesqlError(f"{place} has no rows.")
     written = frame["age"]
+    lower_edges = age_bands.lower_edges(written)
     frame = frame.with_columns(
-        age=pl.Series(list(map(age_bands.lower_edge, written)), dtype=pl.Int32),
+        age=pl.Series([lower_edges[text] for text in written], dtype=pl.Int32),
         is_from_rate=pl.col("deaths").is_null(),
         deaths=pl.coalesce("deaths", pl.col("rate") * pl.col("person_years")),
     )

@@ -108,7 +108,8 @@ def _column(path: Path, name: str, kind: str) -> RawColumn:
     elif kind == "BLOB":
         sql, kind = f"try(decode({sql}))", "VARCHAR"
     elif kind.startswith("TIMESTAMP"):
-        moment = _local_time(path, name) if kind.endswith("TIME ZONE") else sql
+        has_zone = kind.endswith("TIME ZONE") or kind.startswith("TIMESTAMPTZ")
+        moment = _local_time(path, name) if has_zone else sql
         sql, kind = f"cast({moment} as date)", "DATE"
     return RawColumn(name.strip(), sql, kind)
 

@@ -182,7 +182,7 @@ def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
                 f"{location}, column age: {pair[0]} and {pair[1]} overlap. Remove any row that is "
                 "a total."
             )
-    edges = {text: age_bands.lower_edge(text) for text in frame["age"].drop_nulls().unique()}
+    edges = age_bands.lower_edges(frame["age"].drop_nulls().unique())
     frame = frame.with_columns(
         pl.col("age").replace_strict(edges, default=None, return_dtype=pl.Int32)
     )

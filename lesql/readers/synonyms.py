@@ -20,7 +20,7 @@ _CD4 = r"cd4(_?(count|abs|cells|value|v))?"
 _VIRAL_LOAD = r"(viral_?load|vl|(hiv_?)?rna|charge_virale|carga_viral)(_?(copies|value|v))?"
 _ART = "(art|arv|haart|tarv?|treatment|tx)"
 _START = rf"({_ART}_?)?(start|init|initiation|debut|inicio)(_{_ART})?|entry"
-_ID = {"patient_id": ID_HEADER.pattern}
+_ID = {"patient_id": rf"{ID_HEADER.pattern}|(no?|num(ero)?|code|codigo)_(d\w+_)?pa[ct]iente?"}
 _TEST_DATE = _date_of("test|sample|lab|cd4|vl|rna|result", _DAY)
 SYNONYMS = {
     "patients": _ID
@@ -36,7 +36,7 @@ SYNONYMS = {
         "enrolment_date": _date_of("enroll?(ment|ed)?|registration"),
         "last_visit_date": _date_of(
             "last_?(visit|seen|contact|alive)|derniere_visite|ultima_(visita|consulta)",
-            "last_?(visit|seen|contact)",
+            "last_?(visit|seen|contact)|derniere_visite|ultima_(visita|consulta)",
         ),
         "death_date": _date_of("death|died|deces|obito|muerte|defuncion", "dod|dodth"),
         "transfer_date": _date_of("transfer(red)?(_?out)?|transfert|tfo"),

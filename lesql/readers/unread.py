@@ -13,12 +13,13 @@ from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded, Part
 
 _OUTCOME = re.compile(
-    r"death|transfer|outcome|fallec|defunc|(^|_)(died|dead|dod|deceased|deces|décès|[oó]bito|muerte|"
+    r"death|transfer|outcome|fall?ec|defunc|d[eé]c[eè]s|d[eé]c[eé]d[eé]|[oó]bito|muert[eo]|traslad|"
+    r"desfecho|(^|_)(date_?)?(died|dead|dod|deceased|dth(dt)?|dcd|mort[eo]?|mortality|event|"
     r"exit|ltfu|follow_up_(days|months|years))(_|$)|^(vital_?|patient_|final_)?status$"
 )
 # A simulation keeps its truth in columns that start with `true`.
 _ABOUT_AN_OUTCOME = re.compile(
-    r"cause|reason|place|source|mother|father|transfer(red)?_?in(_|$)|^true_"
+    r"caus[ae]|motif|motivo|lieu|adverse|reason|place|source|mother|father|transfer(red)?_?in(_|$)|^true_"
 )
 # Of this many values, hardly any cohort has only CD4 counts or viral loads below these.
 _ENOUGH_VALUES = 20

@@ -36,10 +36,11 @@ FLAG = _spellings(
 ) | dict.fromkeys(_UNKNOWN)
 STATUS = _spellings(
     dead="dead died death deceased deces decede decedee mort morte morto muerto muerta fallecido "
-    "fallecida falecido falecida obito",
+    "fallecida falecido falecida obito decede(e) dcd",
     transferred="transferred transfer transferred_out transfer_out tfo transfere transferee "
-    "transferido transferida trasladado trasladada",
-    alive="alive active in_care censored vivant vivante vivo viva actif activo ativo",
+    "transferido transferida trasladado trasladada transfere(e)",
+    alive="alive active in_care censored vivant vivante vivant(e) en_vie vivo viva actif activo "
+    "ativo",
     lost="lost ltfu lost_to_follow_up lost_to_followup perdu_de_vue perdue_de_vue perdido perdida",
 )
 ASCERTAINMENT = _spellings(registry="registry", active="active", passive="passive")
@@ -62,6 +63,11 @@ def code_key(text: str) -> str:
     if number := re.fullmatch(r"(-?\d+)(?:[.,](\d\d?))?", plain):
         return f"{number[1]}.{(number[2] or '').rstrip('0')}".rstrip(".")
     return re.sub(r"[\s-]+", "_", plain.removesuffix("."))
+
+
+def without_number(text: str) -> str:
+    """The word in `1. Male` or `2 - Female`, as forms and Stata's numlabel write a choice."""
+    return re.sub(r"^\d+\s*[-.=:,)]\s*(?=[^\W\d])", "", text)
 
 
 def beside_stated(
