@@ -39,7 +39,8 @@ copies as (
 banded as (
     select
         {{ study_sql('levels_after_imputation') }}
-        * exclude ({{ study_sql('level_columns') }} weight_pattern)
+        cohort_id,
+        * exclude ({{ study_sql('level_columns') }} cohort_id, weight_pattern)
     from copies
 )
 

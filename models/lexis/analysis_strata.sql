@@ -37,7 +37,6 @@ spans as (
 )
 
 select
-    spans.* exclude (first_tick, last_tick, shortest_ticks, longest_ticks),
     {% for end, tick, ticks in [
         ('first', 'first_tick', 'shortest_ticks'), ('last', 'last_tick', 'longest_ticks')
     ] %}
@@ -48,6 +47,7 @@ select
             where
                 bands.cohort_id = spans.cohort_id
                 and {{ years_as_ticks('bands.duration') }} <= spans.{{ ticks }}
-        ) as {{ end }}_duration{{ ',' if not loop.last }}
+        ) as {{ end }}_duration,
     {% endfor %}
+    spans.*
 from spans

@@ -8,15 +8,15 @@ with progress as (
 
 select
     study.run_id,
-    case
-        {% if 'model.lesql.study' in selected_resources %}
-            -- dbt lets go of the file between models, so another run could have come in.
-            when study.run_id <> '{{ invocation_id }}'
-                then error('another run wrote to this database meanwhile. Run one at a time.')
-        {% endif %}
-        when progress.is_whole then true
-        else false
-    end as finished,
+    {% if 'model.lesql.study' in selected_resources %}
+        -- dbt lets go of the file between models, so another run could have come in.
+        case
+            when study.run_id = '{{ invocation_id }}' then progress.is_whole
+            else error('another run wrote to this database meanwhile. Run one at a time.')
+        end as finished,
+    {% else %}
+        progress.is_whole as finished,
+    {% endif %}
     {{ run_status('progress.is_whole') }} as status,
     study.started_at,
     date_trunc('second', timezone('UTC', current_timestamp)) as finished_at,
