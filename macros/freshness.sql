@@ -67,8 +67,9 @@
 
 
 {% macro finish_run() -%}
-  {%- if execute and 'model.lesql.pipeline.runs' in selected_resources and flags.WHICH in ['run', 'build']
-    and not results | selectattr('node.package_name', 'eq', 'lesql') | selectattr('status', 'in', ['error', 'skipped']) | list -%}
+  {%- set built = (results if execute else []) | selectattr('status', 'eq', 'success')
+    | map(attribute='node.unique_id') | list -%}
+  {%- if flags.WHICH in ['run', 'build'] and 'model.lesql.runs' in built -%}
     update main.runs set finished = true, status = {{ lesql.run_status('true') }}
     where not finished and {{ lesql.every_model_is_built() }}
   {%- endif -%}
