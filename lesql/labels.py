@@ -10,6 +10,9 @@ MISSING = "Missing"
 TOP_AGE = 101
 DAYS_IN_YEAR = 365.25
 SEXES = ("male", "female")
+LOG_DURATION = "log_duration"
+# A note that begins so is a requested result that could not be produced.
+NO_RESULT = "no result"
 
 
 def number_label(number: float) -> str:

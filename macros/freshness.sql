@@ -39,9 +39,11 @@
 #}
 {% macro wait_for_results() -%}
   {%- for name in [
-    'annual_changes', 'coefficients', 'cumulative_hazards', 'eligibility', 'exposure_cells',
-    'follow_up', 'imputed_deaths', 'life_tables', 'model_comparisons', 'model_fits',
-    'mortality_rates', 'observed_fitted', 'odds_ratios', 'random_effects', 'tracing_coefficients',
+    'annual_changes', 'characteristics_by_level', 'coefficients', 'cumulative_hazards',
+    'eligibility', 'exposure_cells', 'first_year_odds', 'follow_up', 'gompertz_lines',
+    'imputed_deaths', 'life_expectancy_by_rule', 'life_tables', 'model_comparisons', 'model_fits',
+    'mortality_rates', 'mortality_ratios', 'observed_fitted', 'odds_ratios', 'random_effects',
+    'tracing_coefficients',
   ] -%}
     {%- do ref('lesql', name) -%}
   {%- endfor -%}

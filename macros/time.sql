@@ -26,3 +26,13 @@
 {% macro whole_months(from_day, to_day) -%}
   cast(floor(({{ to_day }} - {{ from_day }}) / 30.4375) as integer)
 {%- endmacro %}
+
+
+{# The reference hazard over the first `ticks` of a row of expected_years. #}
+{% macro hazard_in_year(ticks) -%}
+  ((
+    first_rate * least({{ ticks }}, second_ticks)
+    + second_rate * greatest(least({{ ticks }}, third_ticks) - second_ticks, 0)
+    + third_rate * greatest({{ ticks }} - third_ticks, 0)
+  ) / {{ lesql.year_ticks() }})
+{%- endmacro %}

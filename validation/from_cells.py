@@ -10,7 +10,7 @@ import polars as pl
 from lesql.fitting.coefficients import coefficients
 from lesql.fitting.mortality import fitted_models
 from lesql.labels import ALL
-from lesql.life_tables.expectancy import life_expectancy
+from lesql.life_tables.comparisons import ExpectancyTables, expectancy_tables
 from lesql.life_tables.plan import LifeTableInputs
 from lesql.study.expressions import level_columns
 from lesql.study.load import resolve_study
@@ -79,8 +79,15 @@ class FromCells:
     def coefficients(self) -> pl.DataFrame:
         return coefficients(self.study, self.inputs.fits)
 
+    @cached_property
+    def _tables(self) -> ExpectancyTables:
+        return expectancy_tables(self.inputs)
+
     def life_expectancy(self) -> pl.DataFrame:
-        return life_expectancy(self.inputs).fill_nan(None)
+        return self._tables.life_expectancy.fill_nan(None)
+
+    def contrasts(self) -> pl.DataFrame:
+        return self._tables.contrasts.fill_nan(None)
 
 
 def _filled(frame: pl.DataFrame, **defaults: object) -> pl.DataFrame:

@@ -8,9 +8,9 @@ import polars as pl
 
 from lesql.aggregates.analysis import analyses_of, one_for_each_cohort
 from lesql.aggregates.frames import band, from_rows, stacked
-from lesql.errors import LesqlError
+from lesql.errors import LesqlError, listing
 from lesql.fitting.coefficients import ratio_rows
-from lesql.labels import SEXES, band_labels
+from lesql.labels import ALL, SEXES, band_labels
 from lesql.project import SEEDS
 from lesql.stats.arrays import Array, column, generator, normal_draws, totals
 from lesql.stats.design import Design, Part, build_design, require_full_rank
@@ -80,9 +80,16 @@ def published_model() -> WeibullModel:
     )
 
 
-def fit_tracing(patterns: pl.DataFrame) -> WeibullModel:
+def fit_tracing(patterns: pl.DataFrame, programme_effects: bool = False) -> WeibullModel:
     """The published model's terms. A band without deaths is merged with its neighbour."""
     rows = patterns.rename({source: name for name, source in _BANDED.items()})
+    if not programme_effects:
+        rows = rows.with_columns(programme=pl.lit(ALL))
+    elif rows["programme"].null_count():
+        raise LesqlError(
+            "follow_up.weibull_programme_effects needs a `programme` in every row of the tracing "
+            "table. Add it."
+        )
     usable = rows.drop_nulls().filter(pl.col("days") >= 0, pl.col("months") >= 0)
     if unusable := sum(rows["patients"]) - sum(usable["patients"]):
         raise LesqlError(
@@ -92,13 +99,19 @@ def fit_tracing(patterns: pl.DataFrame) -> WeibullModel:
     deaths = usable.filter("died")
     if deaths.is_empty():
         raise LesqlError("the tracing table has no deaths within 180 days of the last visit.")
+    if spared := sorted(set(usable["programme"]) - set(deaths["programme"])):
+        raise LesqlError(
+            f"the tracing table has no deaths within 180 days in programme {listing(spared)}, so "
+            "its effect has no estimate. Merge it with another, or fit without programme effects."
+        )
     edges = {}
     for name, published in published_model().edges.items():
         with_deaths = set(np.searchsorted(published[1:], deaths[name], side="right"))
         edges[name] = [published[0], *(published[index] for index in sorted(with_deaths)[1:])]
-    variables = ["sex", *_BANDED, _YEAR]
+    variables = ["sex", *_BANDED, _YEAR, "programme"]
     usable = totals(_in_bands(usable, edges), [*variables, "days", "died"], ["patients"])
     order = {"sex": list(SEXES)} | {name: band_labels(found) for name, found in edges.items()}
+    order["programme"] = sorted(set(usable["programme"]))
     design = build_design(main_effects(*variables), usable, order, column(usable, "patients"))
     matrix = design.matrix(usable)
     try:
@@ -112,7 +125,26 @@ def fit_tracing(patterns: pl.DataFrame) -> WeibullModel:
             "the Weibull fit to the tracing table did not converge, as it has too few deaths. "
             "Use `weibull: published`."
         )
-    return WeibullModel(edges, design, found.coefficients, found.model_covariance)
+    return _at_mean_programme(
+        WeibullModel(edges, design, found.coefficients, found.model_covariance)
+    )
+
+
+def _at_mean_programme(model: WeibullModel) -> WeibullModel:
+    """As in Johnson 2019, the scale is that of the mean of the programmes' coefficients."""
+    assert model.covariance is not None
+    design = model.design
+    is_effect = np.array([*(name == "programme" for name, _ in design.names), False])
+    averaging = np.eye(len(is_effect))[~is_effect]
+    averaging[0, is_effect] = 1 / len(design.levels["programme"])
+    columns = [parts for parts, drop in zip(design.columns, is_effect, strict=False) if not drop]
+    levels = {name: found for name, found in design.levels.items() if name != "programme"}
+    return WeibullModel(
+        model.edges,
+        Design(columns, levels),
+        averaging @ model.parameters,
+        averaging @ model.covariance @ averaging.T,
+    )
 
 
 def tracing_coefficients(study: Study, patterns: pl.DataFrame) -> pl.DataFrame:
@@ -122,7 +154,7 @@ def tracing_coefficients(study: Study, patterns: pl.DataFrame) -> pl.DataFrame:
             named.analysis.follow_up.lost == "impute"
             and named.analysis.follow_up.weibull == "tracing"
         ):
-            model = fit_tracing(patterns)
+            model = fit_tracing(patterns, named.analysis.follow_up.weibull_programme_effects)
             assert model.covariance is not None
             pooled = rubin(model.parameters[None], np.diag(model.covariance)[None])
             names = [("scale", None), *model.design.names[1:], ("shape", None)]
@@ -153,8 +185,9 @@ def weibull_model(study: Study, patterns: pl.DataFrame, profile: pl.DataFrame) -
                 "the risk of death after loss depends on baseline CD4, which some lost patients "
                 "lack. Set include.missing_cd4 to exclude or impute."
             )
-        is_fitted = analysis.follow_up.weibull == "tracing"
-        model = fit_tracing(patterns) if is_fitted else published_model()
+        model = published_model()
+        if analysis.follow_up.weibull == "tracing":
+            model = fit_tracing(patterns, analysis.follow_up.weibull_programme_effects)
         draws = np.repeat(model.parameters[:, None], analysis.imputations, axis=1)
         if model.covariance is not None:
             rng = generator(analysis.imputation_seed, "weibull")

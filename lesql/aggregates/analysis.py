@@ -9,7 +9,9 @@ import polars as pl
 
 from lesql.aggregates.frames import band
 from lesql.errors import LesqlError, listing
+from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import totals
+from lesql.study import durations
 from lesql.study.expressions import level_columns
 from lesql.study.schema import Analysis, Study
 from lesql.study.settings import cohort_numbers
@@ -17,6 +19,8 @@ from lesql.study.settings import cohort_numbers
 CELL_SUMS = ("person_years", "deaths", "squared_weight_deaths")
 # Floating sums depend on the order in which threads add them; decimal ones do not.
 _EXACT = "decimal(38, 15)"
+# Keys for the lower edge of a cell's band of durations: as the model has it, and as it is stored.
+MODEL_BAND, CELL_BAND = "_model_band", "_cell_band"
 _BANDED = {"age_band": "age", "period": "period_year"}
 
 
@@ -45,10 +49,11 @@ class NamedAnalysis:
         return table.filter(table.cohort_id == self.cohort_id)
 
     def summed(self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str]) -> pl.DataFrame:
-        """Sums by `keys`, which may name covariates, `age_band` and `period`."""
+        """Sums by `keys`, which may name covariates, `age_band`, `period` and those of duration."""
         keys = list(dict.fromkeys(keys))
         numbered = level_columns(self.study)
         stored = {name: numbered[name] for name in self.analysis.covariates} | _BANDED
+        stored |= dict.fromkeys(self._from_duration, "duration")
         grouped = {key: stored.get(key, key) for key in keys}
         columns = list(dict.fromkeys(grouped.values()))
         exact = {
@@ -58,13 +63,31 @@ class NamedAnalysis:
         found = table.aggregate(
             [values.sum().cast("float64").name(name) for name, values in exact.items()], by=columns
         ).to_polars()
+        named = [self._value(key, source).alias(key) for key, source in grouped.items()]
+        return totals(found.select(*named, *sums), list(grouped), sums).fill_nan(None)
+
+    def _value(self, key: str, source: str) -> pl.Expr:
         edges = {"age_band": self.analysis.age_bands, "period": self.analysis.periods}
-        named = [
-            (band(source, edges[key] or [0]) if key in edges else pl.col(source)).alias(key)
-            for key, source in grouped.items()
-        ]
-        frame = found.select(*named, *sums)
-        return totals(frame, list(grouped), sums).fill_nan(None)
+        if key in edges:
+            return band(source, edges[key] or [0])
+        if key in self._from_duration:
+            return pl.col(source).replace_strict(self._from_duration[key], return_dtype=pl.Float64)
+        return pl.col(source)
+
+    @cached_property
+    def _from_duration(self) -> dict[str, dict[float, float]]:
+        """The variables that follow from a cell's band of durations, with their value in each."""
+        analysis = self.analysis
+        cells, levels = durations.cell_bands(analysis), durations.duration_levels(analysis)
+        bands = durations.model_bands(analysis)
+        found = {
+            name: {edge: durations.band_of(edge, edges) for edge in cells}
+            for name, edges in (("duration", levels), (MODEL_BAND, bands), (CELL_BAND, cells))
+        }
+        if analysis.is_smooth:
+            logs = durations.log_midpoints(analysis)
+            found[LOG_DURATION] = {edge: logs[own] for edge, own in found[MODEL_BAND].items()}
+        return found
 
     def cells(
         self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str] = CELL_SUMS
@@ -88,6 +111,10 @@ class NamedAnalysis:
             table = table.filter(table.year >= edges[0], table.period_year >= edges[0])
         return table
 
+    def with_age_bands(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The analysis' own, or else of five years."""
+        return rows.with_columns(age_band=band("age", self.analysis.age_bands or range(0, 100, 5)))
+
     def level_order(self, frame: pl.DataFrame, variables: Iterable[str]) -> dict[str, list[str]]:
         """Each categorical variable's levels, with its baseline first."""
         order = {}
@@ -95,8 +122,7 @@ class NamedAnalysis:
             if frame[name].dtype != pl.String:
                 continue
             levels = self.analysis.in_order(name, frame[name].unique().to_list())
-            covariate = self.analysis.covariates.get(name)
-            if covariate and (baseline := covariate.baseline):
+            if baseline := self.analysis.baseline_of(name):
                 if baseline not in levels:
                     raise self.error(
                         f"the baseline of {name}, '{baseline}', has no follow-up. Choose one of "

@@ -51,7 +51,15 @@ def show_results(results: "Results") -> None:
     if rows:
         click.echo("Life expectancy in years (95% interval)")
         _table(
-            ("analysis", "sex", "age", "since start", "on treatment", "reference"),
+            (
+                "analysis",
+                "sex",
+                "age",
+                "since start",
+                "on treatment",
+                "reference",
+                "beyond follow-up",
+            ),
             (
                 (
                     row["analysis"],
@@ -60,6 +68,7 @@ def show_results(results: "Results") -> None:
                     f"{row['years_since_start']:g}",
                     with_interval(row["life_expectancy"], row["ci_lower"], row["ci_upper"]),
                     with_interval(row["reference_life_expectancy"]),
+                    with_interval(row["share_beyond_follow_up"], form=".0%"),
                 )
                 for row in rows[:_MOST_ROWS]
             ),

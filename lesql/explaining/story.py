@@ -10,6 +10,7 @@ from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, why_it_ends
 from lesql.labels import number_label
 from lesql.project import PATIENT_SCHEMA
 from lesql.sql import literal
+from lesql.study.durations import model_bands
 from lesql.study.expressions import level_columns
 from lesql.study.schema import Analysis
 from lesql.study.settings import cohort_numbers
@@ -126,7 +127,7 @@ def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[st
     cells = [
         (cell, row["weight"])
         for row in episodes
-        for cell in cells_of(row, patient["birth_tick"], analysis.durations)
+        for cell in cells_of(row, patient["birth_tick"], model_bands(analysis))
         if row["weight"]
     ]
     yield ""

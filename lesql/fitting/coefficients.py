@@ -1,5 +1,6 @@
 """The tables that describe the fits: coefficients, summaries, random effects and tests."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -75,7 +76,7 @@ def coefficient_rows(named: NamedAnalysis, fit: Fit) -> list[Row]:
     for (_, level), row in rows.items():
         if (
             level is not None
-            and not level.startswith("spline")
+            and not re.search(r"(^|:)spline \d", level)
             and row["std_error"] > SPARSE_STD_ERROR
         ):
             row["note"] = "sparse: too few deaths for a useful estimate"

@@ -43,7 +43,7 @@ def _of_patients(named: NamedAnalysis, formula: Sequence[Term]) -> tuple[Term, .
 
 
 def _followed(named: NamedAnalysis, cells: ibis.Table, variables: Sequence[str]) -> pl.DataFrame:
-    rows = named.cells(cells, [*variables, "duration"], ["person_years"])
+    rows = named.cells(cells, [*variables, "duration"], ["person_years", "deaths"])
     return duration_labels(rows.filter(pl.col("person_years") > 0))
 
 

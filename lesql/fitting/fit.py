@@ -36,7 +36,7 @@ class UncertainLevel:
 class Fit:
     group: dict[str, str]
     duration_from: float
-    # The duration bands that it has data for.
+    # The duration bands that it has rates for.
     durations: list[float]
     design: Design
     # One row of coefficients, and one covariance matrix, for each imputation.

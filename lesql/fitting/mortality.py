@@ -8,7 +8,7 @@ import ibis
 import numpy as np
 import polars as pl
 
-from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.analysis import MODEL_BAND, NamedAnalysis, analyses_of
 from lesql.aggregates.frames import duration_labels, from_rows
 from lesql.errors import LesqlError, listing
 from lesql.fitting import solvers
@@ -21,7 +21,8 @@ from lesql.stats.design import Design, Part
 from lesql.stats.formula import variables_of
 from lesql.stats.pooling import rubin
 from lesql.study import terms
-from lesql.study.schema import Model, Study
+from lesql.study.durations import model_bands
+from lesql.study.schema import Analysis, Model, Study
 
 RISK_SUMS = ("entering", "deaths", "squared_weight_deaths")
 _DEATHS_FOR_EACH_COEFFICIENT = 5
@@ -43,27 +44,30 @@ def fitted_models(
             fits = read_fits(published, named.name)
         elif model.kind == "observed":
             fits = []
+        elif model.kind == "cox":
+            fits = _cox_fits(named, cells, named.with_strata(risk_changes, strata))
         else:
-            fits = list(_fit_analysis(named, cells, risk_changes, strata))
+            fits = rate_fits(named, cells)
         rows += [{"analysis": named.name, "fit": fit.to_json()} for fit in fits]
     return from_rows(rows)
 
 
-def _fit_analysis(
-    named: NamedAnalysis, cells: ibis.Table, risk_changes: ibis.Table, strata: ibis.Table
-) -> Iterator[Fit]:
-    analysis, model = named.analysis, named.analysis.model
-    variables = terms.model_variables(analysis)
-    if model.kind == "cox":
-        table = named.with_strata(risk_changes, strata)
-        rows = named.summed(table, ["imputation", *variables, "half_days"], RISK_SUMS)
-        exposure = duration_labels(named.cells(cells, [*model.by, "duration"]))
-    else:
-        reference = ["reference_rate"] if model.kind == "excess_hazard" else []
-        rows = exposure = duration_labels(
-            named.cells(cells, [*variables, "duration", "age", *reference])
-        )
-    order = named.level_order(rows, variables)
+def rate_fits(named: NamedAnalysis, cells: ibis.Table) -> list[Fit]:
+    reference = ["reference_rate"] if named.analysis.model.uses_reference else []
+    keys = [*terms.model_variables(named.analysis), "duration", MODEL_BAND, "age", *reference]
+    rows = duration_labels(named.cells(cells, keys))
+    return list(_fit_spans(named, rows, rows))
+
+
+def _cox_fits(named: NamedAnalysis, cells: ibis.Table, changes: ibis.Table) -> list[Fit]:
+    keys = ["imputation", *terms.model_variables(named.analysis), "half_days"]
+    exposure = duration_labels(named.cells(cells, [*named.analysis.model.by, "duration"]))
+    return list(_fit_spans(named, named.summed(changes, keys, RISK_SUMS), exposure))
+
+
+def _fit_spans(named: NamedAnalysis, rows: pl.DataFrame, exposure: pl.DataFrame) -> Iterator[Fit]:
+    model = named.analysis.model
+    order = named.level_order(rows, terms.model_variables(named.analysis))
     for group, start, end, span in spans_of(model, exposure):
         own = span
         if model.kind == "cox":
@@ -116,13 +120,15 @@ def _fit_group(
             if model.family == "negative_binomial"
             else solvers.solve_poisson
         )
+        if model.kind == "relative_mortality":
+            rows = solvers.per_expected_death(rows)
         regression = Regression(
             formula,
             order,
             partial(solvers.solve_mixed, random, random_levels, model.variance)
             if random
             else solve,
-            "person_years",
+            "_time" if model.kind == "relative_mortality" else "person_years",
             analysis.imputations,
         )
     solved = regression.run(rows)
@@ -130,9 +136,11 @@ def _fit_group(
     if random and results:
         columns = [*design.columns, *((Part(random, level),) for level in random_levels)]
         design = Design(columns, design.levels | {random: random_levels}, design.knots)
+    if model.family == "negative_binomial":  # Its likelihood is of the counts, offset and all.
+        rows = rows.drop("_reference", strict=False)
     person_years = column(exposure, "person_years")
     fit = replace(
-        solved.as_fit(group, start, sorted(set(exposure["duration_from"])), model.variance),
+        solved.as_fit(group, start, _bands_of(analysis, start, exposure), model.variance),
         design=design,
         nearly_empty=list(_nearly_empty(exposure, analysis.imputations)),
         years=[min(exposure["year"]), max(exposure["year"])] if "year" in exposure.columns else [],
@@ -140,7 +148,7 @@ def _fit_group(
         log_likelihoods=_log_likelihoods(rows, results, boundary, analysis.imputations),
         typical={
             name: float(np.average(column(exposure, name), weights=person_years))
-            for name in terms.NUMERIC
+            for name in terms.model_numbers(analysis)
             if name in exposure.columns and name in variables_of(formula)
         },
         summary={
@@ -155,6 +163,15 @@ def _fit_group(
         uncertain = boundary_levels(fit, rows, analysis)
         uncertain += sparse_levels(fit, rows, formula, analysis.imputations)
     return replace(fit, uncertain=uncertain, warnings=list(_warnings(named, fit, order)))
+
+
+def _bands_of(analysis: Analysis, start: float, exposure: pl.DataFrame) -> list[float]:
+    """The bands that a fit has rates for. A smooth one goes on to the next fit, or for life."""
+    if not analysis.is_smooth:
+        return sorted(set(exposure["duration_from"]))
+    first = column(exposure, MODEL_BAND).min()
+    end = min((edge for edge in analysis.model.split_at if edge > start), default=np.inf)
+    return [edge for edge in model_bands(analysis) if first <= edge < end]
 
 
 def _nearly_empty(exposure: pl.DataFrame, imputations: int) -> Iterator[dict[str, str]]:

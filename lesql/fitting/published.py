@@ -12,6 +12,7 @@ from lesql.labels import ALL, MISSING, group_label
 from lesql.stats.design import Design, Part, name_of, numeric_parts
 from lesql.stats.formula import Factor
 from lesql.study import terms
+from lesql.study.durations import model_bands
 from lesql.study.schema import Analysis
 
 Given = dict[tuple[str, str | None], float]
@@ -35,7 +36,7 @@ def published_fits(frame: pl.DataFrame, analysis: Analysis) -> Iterator[Fit]:
                 "variable", "level", "estimate"
             )
             given = {(variable, level): estimate for variable, level, estimate in listed.rows()}
-            durations = [edge for edge in analysis.durations if start <= edge < end]
+            durations = [edge for edge in model_bands(analysis) if start <= edge < end]
             try:
                 yield _fit(analysis, group, durations, given)
             except LesqlError as error:
@@ -49,7 +50,7 @@ def _fit(analysis: Analysis, group: dict[str, str], durations: list[float], give
     parts, levels, knots = {}, {}, {}
     for factor in dict.fromkeys(factor for term in formula for factor in term):
         name = factor.variable
-        if name in terms.NUMERIC:
+        if name in terms.model_numbers(analysis):
             knots[name] = _stated_knots(factor)
             parts[factor] = numeric_parts(name, knots[name])
         elif name in group:
@@ -102,7 +103,7 @@ def _levels(analysis: Analysis, name: str, durations: list[float], given: Given)
         declared = declared[1:]  # Nobody publishes the band below the first break.
     if declared and (strays := [level for level in listed if level not in (*declared, MISSING)]):
         raise LesqlError(f"{name} {listing(strays)} is not among its levels, {listing(declared)}.")
-    baseline = (covariate.baseline if covariate else None) or next(iter(declared), None)
+    baseline = analysis.baseline_of(name) or next(iter(declared), None)
     has_baseline = any(given[name, level] == 0 for level in listed)
     implied = [baseline] if baseline and baseline not in listed and not has_baseline else []
     if lacking := [level for level in declared if level not in (*implied, *listed)]:

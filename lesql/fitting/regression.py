@@ -8,6 +8,7 @@ import polars as pl
 
 from lesql.errors import LesqlError
 from lesql.fitting.fit import Fit, matching, matching_any
+from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import Array, column, totals
 from lesql.stats.design import Design, build_design, first_dependent, require_full_rank
 from lesql.stats.formula import Term, variables_of
@@ -17,7 +18,9 @@ from lesql.stats.newton import Estimate
 _RUNAWAY = 10_000
 # A blended imputation has this much of its own data, and the rest from the mean of all.
 _OWN_SHARE = 0.1
-_SUMS = ("deaths", "squared_weight_deaths", "person_years", "records", "entering", "joining")
+_SUMS = (
+    "deaths", "squared_weight_deaths", "person_years", "_time", "records", "entering", "joining",
+)  # fmt: skip
 Levels = dict[str, str]
 
 
@@ -149,7 +152,9 @@ def estimable_design(
     after_boundary: bool = False,
 ) -> Design:
     """The design for `rows`. It stops where they cannot tell its columns apart."""
-    design = build_design(terms, rows, order, knot_weights)
+    has_deaths = "deaths" in rows.columns and column(rows, "deaths").any()
+    by_deaths = {LOG_DURATION: column(rows, "deaths")} if has_deaths else {}
+    design = build_design(terms, rows, order, knot_weights, by_deaths)
     variables = variables_of(tuple(terms))
     distinct = rows.select(variables).unique().sort(variables) if variables else rows[:1]
     # An interaction has a coefficient too many for each of its cells that was set aside.

@@ -24,6 +24,22 @@ def pool_cells(rows: pl.DataFrame, variables: list[str]) -> pl.DataFrame:
     return pooled.filter(pl.col("person_years") > 0)
 
 
+def per_expected_death(rows: pl.DataFrame) -> pl.DataFrame:
+    """Pooled cells whose exposure is their expected deaths, so that rates are ratios."""
+    is_free = pl.col("reference_rate") == 0
+    if len(rows.filter(is_free, pl.col("deaths") > 0)):
+        raise LesqlError(
+            "some deaths are at an age whose reference rate is 0, of which they are no multiple. "
+            "Smooth the reference, or use `kind: excess_hazard`."
+        )
+    return rows.filter(~is_free).with_columns(
+        person_years=pl.col("person_years") * pl.col("reference_rate"),
+        reference_rate=0.0,
+        _time="person_years",
+        _reference="reference_rate",
+    )
+
+
 def solve_poisson(matrix: Array, rows: pl.DataFrame) -> Result:
     cells = cells_of(rows)
     estimate = poisson.fit_rates(matrix, cells)
@@ -74,8 +90,11 @@ def risk_changes(rows: pl.DataFrame) -> RiskChanges:
 
 
 def log_likelihood_at_reference(rows: pl.DataFrame, boundary: list[dict[str, str]]) -> float:
+    """The part that no coefficient changes: of cells on the boundary, or of a ratio's offset."""
     if "reference_rate" not in rows.columns:
         return 0
+    if "_reference" in rows.columns:
+        return float(column(rows, "deaths") @ np.log(column(rows, "_reference")))
     cells = cells_of(rows.filter(matching_any(rows, boundary)))
     deaths = np.where(cells.reference > 0, cells.deaths, 0)
     return float(

@@ -1,9 +1,10 @@
 """Weighted means over covariate patterns, added up batch by batch."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from lesql.life_tables.flags import Flag
-from lesql.life_tables.methods import Expectancies
 from lesql.life_tables.rates import Flags
 from lesql.stats.arrays import Array, Mask
 
@@ -26,38 +27,33 @@ def weighted_sum(weights: Array, values: Array, is_absent: Mask) -> Array:
 
 
 class Averages:
-    """The `All` rows of one sex. An average of life expectancies is taken draw by draw."""
+    """The `All` rows of one sex, as weighted means that are taken draw by draw."""
 
     def __init__(self) -> None:
-        self.sums: dict[str, Array] = {}
-        self.flags: Flags | int = 0
+        self._sums: dict[str, Array] = {}
+        self._flags: Flags | int = 0
 
-    def add(self, weights: Array, batch: Expectancies) -> None:
-        is_absent = (batch.flags & Flag.NO_DATA) > 0
-        parts = {
-            "life_expectancy": (weights, batch.life_expectancy),
-            "background_share": (weights, batch.background_share),
-            "reference": (weights, np.where(is_absent, np.nan, batch.reference)),
-            "present": (weights, 1.0 - is_absent),
+    def add(self, weights: Array, flags: Flags, values: Mapping[str, Array | None]) -> None:
+        """Each is by rows and patterns, and may be by draws too. A `variance` is of a mean."""
+        is_absent = (flags & Flag.NO_DATA) > 0
+        for name, found in {**values, "present": 1.0 - is_absent}.items():
+            if found is None:
+                continue
+            if is_absent.any():
+                found = np.where(is_absent.T, np.nan, found.T).T
+            total = weighted_sum(weights**2 if name == "variance" else weights, found, is_absent)
+            self._sums[name] = self._sums.get(name, 0) + total.reshape(
+                *total.shape[:2], *found.shape[2:]
+            )
+        passed_on = np.where(is_absent, Flag.PARTIAL, flags).astype(np.int32)
+        self._flags |= np.bitwise_or.reduce(passed_on[:, None, :] * (weights > 0), axis=2)
+
+    def result(self, is_incomplete: bool) -> tuple[Flags, dict[str, Array]]:
+        """`is_incomplete` is whether the standard has levels that are not among the patterns."""
+        present = self._sums["present"]
+        flags = np.where(present > 0, self._flags, Flag.NO_DATA) | Flag.PARTIAL * is_incomplete
+        return flags.astype(np.int32), {
+            name: (total.T / present.T ** (2 if name == "variance" else 1)).T
+            for name, total in self._sums.items()
+            if name != "present"
         }
-        if batch.variance is not None:
-            parts["variance"] = (weights**2, np.where(is_absent, np.nan, batch.variance))
-        for name, (factors, values) in parts.items():
-            found = weighted_sum(factors, values, is_absent)
-            if name in self.sums:
-                self.sums[name] += found
-            else:
-                self.sums[name] = found
-        passed_on = np.where(is_absent, Flag.PARTIAL, batch.flags).astype(np.int32)
-        self.flags |= np.bitwise_or.reduce(passed_on[:, None, :] * (weights > 0), axis=2)
-
-    def result(self) -> Expectancies:
-        present = self.sums["present"]
-        variance = self.sums.get("variance")
-        return Expectancies(
-            self.sums["life_expectancy"] / present,
-            self.sums["background_share"] / present,
-            (self.sums["reference"] / present)[..., 0],
-            np.where(present[..., 0] > 0, self.flags, Flag.NO_DATA).astype(np.int32),
-            None if variance is None else (variance / present**2)[..., 0],
-        )

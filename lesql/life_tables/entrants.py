@@ -8,15 +8,17 @@ import polars as pl
 
 from lesql.aggregates.frames import stacked
 from lesql.labels import ALL, TOP_AGE
-from lesql.life_tables.expectancy import summaries
+from lesql.life_tables.expectancy import summarise
 from lesql.life_tables.plan import LifeTableInputs, LifeTablePlan
 from lesql.stats.arrays import Array, column, totals
+from lesql.study.schema import Analysis
 from lesql.study.terms import abridged_edges
 
 
 def entrant_life_expectancy(inputs: LifeTableInputs, entrants: ibis.Table) -> pl.DataFrame:
-    wanted = [plan for plan in inputs.plans() if plan.settings.entrants]
-    return stacked(frame for plan in wanted for frame in _means(plan, entrants))
+    return stacked(
+        frame for plan in inputs.plans_with("entrants") for frame in _means(plan, entrants)
+    )
 
 
 def _means(plan: LifeTablePlan, counts: ibis.Table) -> Iterator[pl.DataFrame]:
@@ -25,7 +27,7 @@ def _means(plan: LifeTablePlan, counts: ibis.Table) -> Iterator[pl.DataFrame]:
     entrants = named.summed(table, ["sex", "age_at_entry", "years_at_entry"], ["entrants"])
     entrants = entrants.filter(
         pl.col("age_at_entry") >= (analysis.age_bands or [0])[0], pl.col("entrants") > 0
-    ).with_columns(pl.col("years_at_entry").clip(upper_bound=analysis.durations[-1]))
+    ).with_columns(_distinct_duration(analysis))
     table_ages = range(TOP_AGE) if plan.settings.kind == "complete" else abridged_edges(analysis)
     source = plan.rate_source(plan.settings.draws)
     for population in plan.populations():
@@ -47,7 +49,15 @@ def _means(plan: LifeTablePlan, counts: ibis.Table) -> Iterator[pl.DataFrame]:
             mean_age=column(own, "age") @ column(own, "entrants") / total,
         )
         mix = np.array(list(shares.values()))
-        yield from summaries(plan, source, population, list(shares), labels, mix)
+        yield summarise(plan, source, population, list(shares), labels, mix).rows
+
+
+def _distinct_duration(analysis: Analysis) -> pl.Expr:
+    """Each duration at entry needs tables of its own, so those that hardly differ are merged."""
+    years = pl.col("years_at_entry")
+    if analysis.is_smooth:
+        return pl.when(years < 2).then((4 * years).round() / 4).otherwise(years.round())
+    return years.clip(upper_bound=analysis.durations[-1])
 
 
 def _interpolated(table_ages: Sequence[int], entrants: pl.DataFrame) -> Array:

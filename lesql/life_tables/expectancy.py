@@ -1,20 +1,20 @@
-"""The tables of life expectancies, with their intervals."""
+"""Life expectancies with their intervals, for one sex's patterns and their averages."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import product
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
-from lesql.aggregates.frames import crossed, stacked
+from lesql.labels import ALL
 from lesql.life_tables.averaging import Averages
-from lesql.life_tables.flags import Flag, note
+from lesql.life_tables.flags import Flag
 from lesql.life_tables.methods import Expectancies
-from lesql.life_tables.plan import LifeTableInputs, LifeTablePlan
+from lesql.life_tables.plan import LifeTablePlan
 from lesql.life_tables.population import Population
-from lesql.life_tables.rates import RateSource
-from lesql.stats.arrays import Array
+from lesql.life_tables.rates import Flags, RateSource
+from lesql.life_tables.rows import joined, labelled_rows
+from lesql.stats.arrays import Array, percentile_limits
 from lesql.stats.complete import Start
 from lesql.study import terms
 
@@ -24,55 +24,72 @@ _CHIANG_Z = 1.96
 _WIDEST_BAND = 10
 
 
-def life_expectancy(inputs: LifeTableInputs) -> pl.DataFrame:
-    frames: list[pl.DataFrame] = []
-    for plan in inputs.plans():
-        if settings := plan.named.analysis.life_table:
-            starts = list(product(settings.ages, settings.years_since_start))
-            labels = pl.DataFrame(
-                starts, {"age": pl.Int32, "years_since_start": pl.Float64}, orient="row"
-            )
-            source = plan.rate_source(settings.draws)
-            for population in plan.populations():
-                frames += summaries(plan, source, population, starts, labels)
-    return stacked(frames)
+@dataclass(frozen=True)
+class Margin:
+    """One row's life expectancies, as starts by the point estimate and its draws."""
+
+    values: Array
+    flags: Flags
 
 
-def summaries(
+@dataclass(frozen=True)
+class Summary:
+    rows: pl.DataFrame
+    # For each covariate and level with the others pooled. The key `(ALL, ALL)` pools them all.
+    margins: dict[tuple[str, str], Margin]
+
+
+def summarise(
     plan: LifeTablePlan,
     source: RateSource,
     population: Population,
     starts: Sequence[Start],
     labels: pl.DataFrame,
     shares: Array | None = None,
-) -> Iterator[pl.DataFrame]:
+) -> Summary:
     """Rows for each pattern and average. With `shares`, the starts are mixed into one."""
-    averages, parts = Averages(), []
+    averages, parts, margins = Averages(), [], {}
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for batch, method in plan.batches(source, population.patterns, starts, plan.settings.draws):
-            found = _with_open_band_flag(plan, starts, method.expectancies())
+            found = _with_open_band_flag(plan, starts, method.expectancies(plan.followed_years))
             found = found if shares is None else _mixed(found, shares)
-            averages.add(population.weights[:, batch], found)
+            values = {name: value for name, value in vars(found).items() if name != "flags"}
+            averages.add(population.weights[:, batch], found.flags, values)
             parts.append(_statistics(found))
-        detail = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
-        yield _rows(plan, population.patterns, labels, detail, is_total=False)
+            margins |= _margins(population.patterns[batch], found)
+        frames = [labelled_rows(plan, population.patterns, labels, joined(parts), is_total=False)]
         if len(population.averages):
-            found = averages.result()
-            found = replace(found, flags=found.flags | (Flag.PARTIAL * population.is_incomplete))
-            yield _rows(plan, population.averages, labels, _statistics(found), is_total=True)
+            flags, means = averages.result(population.is_incomplete)
+            found = Expectancies(flags=flags, **means)
+            margins |= _margins(population.averages, found)
+            columns = _statistics(found)
+            frames.append(labelled_rows(plan, population.averages, labels, columns, is_total=True))
+    return Summary(pl.concat(frames), margins)
+
+
+def _margins(rows: pl.DataFrame, found: Expectancies) -> dict[tuple[str, str], Margin]:
+    margins = {}
+    for place, row in enumerate(rows.to_dicts()):
+        fixed = [(name, level) for name, level in row.items() if name != "sex" and level != ALL]
+        if len(fixed) <= 1:
+            own = Margin(found.life_expectancy[:, place], found.flags[:, place])
+            margins[fixed[0] if fixed else (ALL, ALL)] = own
+    return margins
 
 
 def _with_open_band_flag(
     plan: LifeTablePlan, starts: Sequence[Start], found: Expectancies
 ) -> Expectancies:
     analysis = plan.named.analysis
-    if analysis.model.kind == "excess_hazard" or (
+    if analysis.model.uses_reference or (
         analysis.model.has_rates and "age_band" not in terms.model_variables(analysis)
     ):
         return found
     at_death = min(starts)[0] + found.life_expectancy[starts.index(min(starts)), :, 0]
     open_from = (analysis.age_bands or [0])[-1]
     rule = plan.settings.extrapolate
+    if rule and rule.is_by_duration:  # The reference then carries the rates to old age.
+        return found
     if rule and (rule.from_age or 0) <= open_from + _WIDEST_BAND:
         open_from = terms.abridged_edges(analysis)[-1]
     is_low = at_death > open_from
@@ -80,12 +97,10 @@ def _with_open_band_flag(
 
 
 def _mixed(found: Expectancies, shares: Array) -> Expectancies:
-    expectancy, share, reference = (
-        np.tensordot(shares, values, 1)[None]
-        for values in (found.life_expectancy, found.background_share, found.reference)
-    )
+    mixed = (found.life_expectancy, found.background_share, found.reference, found.within_follow_up)
+    expectancy, share, reference, within = (np.tensordot(shares, each, 1)[None] for each in mixed)
     flags = np.bitwise_or.reduce(found.flags)[None] & ~int(Flag.DRAWN)
-    return Expectancies(expectancy, share, reference, flags)
+    return Expectancies(expectancy, share, reference, flags, within)
 
 
 def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
@@ -93,7 +108,7 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
     reference = found.reference
     mean = std_error = np.full_like(point, np.nan)
     flags = found.flags
-    lower, upper = _percentiles(draws)
+    lower, upper = percentile_limits(draws)
     if draws.size:
         mean, std_error = draws.mean(axis=-1), draws.std(axis=-1, ddof=1)
         # Draws from a boundary lie to one side, and several of them can pass the estimate.
@@ -115,7 +130,7 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
     # Where modelled rates fall below the reference's, the formula can pass 1, which is no share.
     share = found.background_share[..., 0]
     has_share = np.isfinite(point) & (share <= 1 + 1e-9)
-    share_limits = np.minimum(_percentiles(found.background_share[..., 1:]), 1)
+    share_limits = np.minimum(percentile_limits(found.background_share[..., 1:]), 1)
     share_limits = np.where(is_fixed, np.nan, share_limits)
     share, share_lower, share_upper = np.where(has_share, [share, *share_limits], np.nan)
     return {
@@ -134,35 +149,6 @@ def _statistics(found: Expectancies) -> dict[str, np.ndarray]:
         "background_death_share": share,
         "background_death_share_ci_lower": share_lower,
         "background_death_share_ci_upper": share_upper,
+        "share_beyond_follow_up": np.clip(1 - found.within_follow_up / point, 0, 1),
         "note": flags | (point > reference + 1e-6) * Flag.ABOVE_REFERENCE,
     }
-
-
-def _percentiles(draws: Array) -> Array:
-    """The 2.5th and 97.5th, as `np.percentile` gives them, by a sort that is much faster here."""
-    if not draws.size:
-        return np.full((2, *draws.shape[:-1]), np.nan)
-    ordered = np.sort(draws)
-    places = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
-    below = places.astype(int)
-    found = ordered[..., below] + (places - below) * (ordered[..., below + 1] - ordered[..., below])
-    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
-
-
-def _rows(
-    plan: LifeTablePlan,
-    patterns: pl.DataFrame,
-    labels: pl.DataFrame,
-    columns: dict[str, np.ndarray],
-    *,
-    is_total: bool,
-) -> pl.DataFrame:
-    values = {name: found.T.ravel() for name, found in columns.items()}
-    bits = values.pop("note")
-    notes = {int(value): note(int(value)) for value in np.unique(bits)}
-    frame = crossed(patterns, labels).with_columns(
-        **{name: np.where(np.isinf(found), np.nan, found) for name, found in values.items()},
-        note=pl.Series(bits).replace_strict(notes, return_dtype=pl.String),
-        is_total=is_total,
-    )
-    return plan.named.label(frame)

@@ -2,6 +2,8 @@
 
 from enum import IntFlag, auto
 
+from lesql.labels import NO_RESULT
+
 
 class Flag(IntFlag):
     NO_DATA = auto()
@@ -23,10 +25,10 @@ class Flag(IntFlag):
     PARTIAL = auto()
     LOW_OPEN_BAND = auto()
     ABOVE_REFERENCE = auto()
+    REFERENCE_ENDS = auto()
+    SAME_MODEL = auto()
 
 
-# A note that begins so is a requested result that could not be produced.
-NO_RESULT = "no result"
 NOTES = {
     Flag.NO_DATA: "nobody with these levels was followed",
     Flag.NO_FOLLOW_UP: f"{NO_RESULT}: nobody was followed in one of the durations, so use fewer",
@@ -46,7 +48,9 @@ NOTES = {
     ),
     Flag.BOUNDARY: "a level is on the boundary, so its estimate is kept at the reference",
     Flag.SPARSE: "a level has few deaths, or few in excess, so the estimate is rough",
-    Flag.VAGUE: "there are too few deaths to say how mortality changes with age, so it is rough",
+    Flag.VAGUE: (
+        "there are too few deaths to say how mortality changes with age or time, so it is rough"
+    ),
     Flag.NEARLY_EMPTY_PERIOD: (
         "the period of the table's year is nearly empty, so merge it or set "
         "life_table.reference_year"
@@ -63,6 +67,12 @@ NOTES = {
         "the open age band starts below the expected age at death, which overstates life expectancy"
     ),
     Flag.ABOVE_REFERENCE: "life expectancy exceeds that of the reference",
+    Flag.REFERENCE_ENDS: (
+        "the reference has no year after the table's, so it cannot move with the calendar"
+    ),
+    Flag.SAME_MODEL: (
+        "the model does not tell these years apart, so only the reference can differ between them"
+    ),
 }
 # These explain a row, and are no cause for a warning.
 HARMLESS = (NOTES[Flag.DRAWN],)

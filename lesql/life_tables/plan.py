@@ -1,25 +1,28 @@
 """Gathers what one analysis' life tables are made from."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import ibis
+import numpy as np
 import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import pooled_over
 from lesql.aggregates.observed import observed_rates
 from lesql.fitting.fit import Fit, read_fits
-from lesql.labels import ALL, SEXES
-from lesql.life_tables.methods import Abridged, Complete, Method
+from lesql.labels import ALL, SEXES, TOP_AGE
+from lesql.life_tables.abridged import Abridged
+from lesql.life_tables.complete import Complete
 from lesql.life_tables.population import Population, population_of
 from lesql.life_tables.rates import ModelRates, ObservedRates, RateSource
 from lesql.life_tables.reference import ReferenceMix
-from lesql.stats.arrays import totals
+from lesql.stats.arrays import Array, totals
 from lesql.stats.complete import Start
 from lesql.study import terms
-from lesql.study.schema import LifeTable, Study
+from lesql.study.schema import Extrapolate, LifeTable, Study
 
 # Patterns are taken in batches of about this many values for each age, which fit the CPU's cache.
 _BATCH_VALUES = 16_000
@@ -40,9 +43,16 @@ class LifeTableInputs:
     strata: ibis.Table
     reference_rates: pl.DataFrame
     reference_strata: pl.DataFrame
+    # Each cohort_id with its years of follow-up.
+    follow_up_lengths: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     def plans(self) -> list["LifeTablePlan"]:
         return [LifeTablePlan(named, self) for named in analyses_of(self.study)]
+
+    def plans_with(self, key: str) -> list["LifeTablePlan"]:
+        """Those with a life table in which this key is set."""
+        tables = ((plan, plan.named.analysis.life_table) for plan in self.plans())
+        return [plan for plan, table in tables if table and getattr(table, key)]
 
 
 @dataclass(frozen=True)
@@ -86,7 +96,7 @@ class LifeTablePlan:
             sex for sex in SEXES if any(fit.group.get("sex") == sex for fit in self.fits)
         ]:
             return stated
-        adds_reference = analysis.model.kind == "excess_hazard" or self.patients.is_empty()
+        adds_reference = analysis.model.uses_reference or self.patients.is_empty()
         if "sex" not in terms.model_variables(analysis) and not (
             adds_reference and self.reference(0).has_sex
         ):
@@ -115,6 +125,18 @@ class LifeTablePlan:
     def year(self) -> int:
         return self.settings.reference_year or self.last_year
 
+    @cached_property
+    def followed_years(self) -> float:
+        """How long after the start patients were followed; NaN without any."""
+        lengths = dict(self.inputs.follow_up_lengths.rows())
+        return float(lengths.get(self.named.cohort_id, np.nan))
+
+    def in_year(self, year: int) -> "LifeTablePlan":
+        """The plan with another reference year."""
+        other = copy(self)
+        vars(other)["year"] = year
+        return other
+
     def rate_source(self, draws: int) -> RateSource:
         analysis, seed = self.named.analysis, self.settings.seed
         if analysis.model.has_rates:
@@ -125,15 +147,32 @@ class LifeTablePlan:
             analysis, observed if "sex" in keys else pooled_over(observed, ["sex"]), draws, seed
         )
 
+    def references(self, patterns: pl.DataFrame, youngest: int) -> Array:
+        """Calendar years by ages by patterns: the table's own, and any later on its path."""
+        last = self.year
+        if self.settings.reference_path == "cohort":
+            last = min(max(last, *self.inputs.reference_rates["year"].unique()), last + TOP_AGE)
+        years = range(self.year, last + 1)
+        return np.array([self.reference(year).of(patterns, youngest) for year in years])
+
     def batches(
-        self, source: RateSource, patterns: pl.DataFrame, starts: Sequence[Start], draws: int
-    ) -> Iterator[tuple[slice, Method]]:
-        reference = self.reference(self.year).of(patterns, min(age for age, _ in starts))
-        method = Complete if self.settings.kind == "complete" else Abridged
-        size = max(1, _BATCH_VALUES // max(1 + draws, 20) // (1 + len(starts) // 100))
-        for first in range(0, len(patterns), size):
-            batch = slice(first, first + size)
-            yield (
-                batch,
-                method(self.named.analysis, source, patterns[batch], reference[:, batch], starts),
-            )
+        self,
+        source: RateSource,
+        patterns: pl.DataFrame,
+        starts: Sequence[Start],
+        draws: int,
+        rules: Sequence[Extrapolate] = (),
+    ) -> Iterator[tuple[slice, Complete | Abridged]]:
+        analysis = self.named.analysis
+        references = self.references(patterns, min(age for age, _ in starts))
+        for batch in batch_slices(len(patterns), draws, len(starts)):
+            own, reference = patterns[batch], references[..., batch]
+            if self.settings.kind == "complete":
+                yield batch, Complete(analysis, source, own, reference, starts, rules)
+            else:
+                yield batch, Abridged(analysis, source, own, reference[0], starts)
+
+
+def batch_slices(patterns: int, draws: int, starts: int = 1) -> list[slice]:
+    size = max(1, _BATCH_VALUES // max(1 + draws, 20) // (1 + starts // 100))
+    return [slice(first, first + size) for first in range(0, patterns, size)]

@@ -1,7 +1,7 @@
 """The covariate patterns of a life table, and the weights that average them into `All` rows."""
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import polars as pl
@@ -40,15 +40,20 @@ def population_of(
     if settings.within_sex and sex != ALL and len(patients):
         patients = patients.filter(sex=sex)
     rows, weights = [], []
-    for kept in [*(names if len(names) > 1 else []), *([None] if names else [])]:
-        averaged = [name for name in names if name != kept]
+    for kept in _kept_covariates(names, settings):
+        averaged = [name for name in names if name not in kept]
         shares = _standard_shares(named, patterns, averaged, levels, patients, nested)
-        for level in [each for each in levels[kept] if each in patterns[kept]] if kept else [ALL]:
-            rows.append([sex, *(level if name == kept else ALL for name in names)])
-            own = shares * (patterns[kept] == level).to_numpy() if kept else shares
-            if not own.sum() and any(kept in pair for pair in nested):
-                # The level fixes others, to which the standard happens to give no weight.
-                own = 1.0 * (patterns[kept or "sex"] == level).to_numpy()
+        groups = patterns.with_row_index("_place").group_by("sex", *kept).agg("_place")
+        places = {tuple(row[1:-1]): row[-1] for row in groups.rows()}
+        if (len(rows) + len(places)) * len(patterns) > MOST_PATTERN_DRAWS and len(kept) > 1:
+            raise named.error(f"life_table.rows_by has too many rows for {listing(kept)}.")
+        for fixed in filter(places.__contains__, product(*(levels[name] for name in kept))):
+            chosen = dict(zip(kept, fixed, strict=True))
+            rows.append([sex, *(chosen.get(name, ALL) for name in names)])
+            members = np.zeros(len(patterns))
+            members[places[fixed]] = 1
+            # The levels may fix others, to which the standard happens to give no weight.
+            own = shares * members if shares @ members else members
             weights.append(own / own.sum())
     is_incomplete = any(
         len(patients) and not set(patients[name]) <= set(levels[name]) for name in names
@@ -59,6 +64,13 @@ def population_of(
         np.reshape(weights, (len(rows), len(patterns))),
         is_incomplete,
     )
+
+
+def _kept_covariates(names: list[str], settings: LifeTable) -> list[tuple[str, ...]]:
+    """Those that each kind of average holds fixed. The last averages over them all."""
+    chosen = (tuple(name for name in names if name in own) for own in settings.rows_by)
+    kinds = dict.fromkeys([*filter(None, chosen), *((name,) for name in names), ()])
+    return [kept for kept in kinds if len(kept) < len(names)]
 
 
 def _patterns(

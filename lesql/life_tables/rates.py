@@ -11,13 +11,16 @@ from numpy.typing import NDArray
 from lesql.aggregates.frames import band, crossed
 from lesql.fitting.coefficients import SPARSE_STD_ERROR
 from lesql.fitting.fit import Fit, matching, matching_any
-from lesql.labels import number_label
+from lesql.labels import LOG_DURATION, number_label
 from lesql.life_tables.flags import Flag
 from lesql.stats.arrays import Array, Mask, column, generator
 from lesql.study import terms
+from lesql.study.durations import log_midpoints
 from lesql.study.schema import Analysis
 
 Flags = NDArray[np.int32]
+# The lower edge of a band of durations. A model also takes one for each age.
+Bands = float | Sequence[float]
 # A rate of exp(5) a year is death within days; capping there keeps far extrapolations finite.
 _HIGHEST_LOG_RATE = 5
 _VAGUE_STD_ERROR = 3
@@ -43,7 +46,7 @@ class Rates:
 
 class RateSource(Protocol):
     def at(
-        self, patterns: pl.DataFrame, duration: float, ages: Sequence[int], reference: Array
+        self, patterns: pl.DataFrame, duration: Bands, ages: Sequence[int], reference: Array
     ) -> Rates:
         """`reference` is ages by patterns, and NaN in a study without one."""
         ...
@@ -56,28 +59,23 @@ class ModelRates:
         self.analysis, self.fits, self.year = analysis, fits, year
         self.count = 0 if analysis.model.coefficients else draws
         self.draws = [fit.draws(self.count, seed) for fit in fits]
+        self.logs = log_midpoints(analysis)
         self.factors = [f.level_factors(d, seed) for f, d in zip(fits, self.draws, strict=True)]
 
     def at(
-        self, patterns: pl.DataFrame, duration: float, ages: Sequence[int], reference: Array
+        self, patterns: pl.DataFrame, duration: Bands, ages: Sequence[int], reference: Array
     ) -> Rates:
-        grid = crossed(pl.DataFrame({"age": ages}, {"age": pl.Int32}), patterns)
-        grid = grid.with_columns(
-            year=self.year, duration=pl.lit(number_label(duration))
-        ).with_columns(
-            age_band=band("age", self.analysis.age_bands or [0]),
-            period=band("year", self.analysis.periods or [0]),
-        )
+        edges = np.broadcast_to(np.array(duration, dtype=float), len(ages))
+        grid = crossed(self._times(ages, edges.tolist()), patterns)
+        edges = np.repeat(edges, len(patterns))
         background = reference.reshape(-1, 1)
         values: Array | None = None
-        is_followed = any(duration in fit.durations for fit in self.fits)
-        flags = np.full(len(grid), Flag.NO_DATA if is_followed else Flag.NO_FOLLOW_UP, np.int32)
+        is_followed = np.isin(edges, [edge for fit in self.fits for edge in fit.durations])
+        flags = np.where(is_followed, Flag.NO_DATA, Flag.NO_FOLLOW_UP).astype(np.int32)
         for fit, draws, factors in zip(self.fits, self.draws, self.factors, strict=True):
-            rows = fit.applies_to(grid)
-            if not rows.any():
-                continue
-            if duration not in fit.durations:
-                flags[rows & (flags == Flag.NO_DATA)] = Flag.NO_FOLLOW_UP
+            in_group, in_span = fit.applies_to(grid), np.isin(edges, fit.durations)
+            flags[in_group & ~in_span & (flags == Flag.NO_DATA)] = Flag.NO_FOLLOW_UP
+            if not (rows := in_group & in_span).any():
                 continue
             predicted, flags[rows] = self._predict(
                 fit, grid.filter(rows), background[rows], draws, factors
@@ -90,6 +88,21 @@ class ModelRates:
         if values is None:
             values = np.full((len(grid), 1 + self.count), np.nan)
         return Rates(values.reshape(*reference.shape, -1), flags.reshape(reference.shape))
+
+    def _times(self, ages: Sequence[int], edges: list[float]) -> pl.DataFrame:
+        """Every variable of time that a formula can hold."""
+        labels = {edge: number_label(edge) for edge in set(edges)}
+        columns = [
+            pl.Series("age", ages, pl.Int32),
+            pl.Series("duration", [*map(labels.get, edges)]),
+        ]
+        if self.analysis.is_smooth:
+            columns.append(pl.Series(LOG_DURATION, [self.logs[edge] for edge in edges]))
+        times = pl.DataFrame(columns).with_columns(year=self.year)
+        return times.with_columns(
+            age_band=band("age", self.analysis.age_bands or [0]),
+            period=band("year", self.analysis.periods or [0]),
+        )
 
     def _predict(
         self, fit: Fit, grid: pl.DataFrame, reference: Array, draws: Array, factors: list[Array]
@@ -109,6 +122,8 @@ class ModelRates:
         if self.analysis.model.kind == "excess_hazard":
             rates += reference
         else:
+            if self.analysis.model.kind == "relative_mortality":
+                rates *= reference
             point = rates[is_sparse, :1]
             floor = np.minimum(reference[is_sparse], point)
             floor = np.where(np.isnan(floor), _LOWEST_SHARE * point, floor)
@@ -175,8 +190,9 @@ class ObservedRates:
         self.count = draws if self.observed["effective_deaths"].null_count() == 0 else 0
 
     def at(
-        self, patterns: pl.DataFrame, duration: float, ages: Sequence[int], reference: Array
+        self, patterns: pl.DataFrame, duration: Bands, ages: Sequence[int], reference: Array
     ) -> Rates:
+        assert not isinstance(duration, Sequence)
         bands = pl.DataFrame({"age": self.edges}).select(age_band=band("age", self.edges))
         grid = crossed(bands, patterns).join(
             self.observed.filter(duration=duration),

@@ -27,7 +27,8 @@ def life_tables(inputs: LifeTableInputs) -> pl.DataFrame:
 def _tables(plan: LifeTablePlan, source: RateSource, population: Population) -> pl.DataFrame:
     starts = [(age, 0.0) for age in plan.settings.ages]
     methods = [method for _, method in plan.batches(source, population.patterns, starts, draws=0)]
-    is_absent = np.hstack([method.expectancies().flags for method in methods]) & Flag.NO_DATA > 0
+    flags = np.hstack([method.expectancies(plan.followed_years).flags for method in methods])
+    is_absent = flags & Flag.NO_DATA > 0
     labels = pl.concat(
         [
             population.patterns.with_columns(is_total=False),

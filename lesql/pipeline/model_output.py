@@ -28,6 +28,9 @@ def write_output(
     connection: DuckDBPyConnection, frame: pl.DataFrame, declared: Declared, study: Study | None
 ) -> None:
     covariates = study.covariates if study and declared.has_covariates else []
+    # A covariate may have the name of a column of a table that the study does not ask for.
+    taken = {name.casefold() for name in declared.types}
+    covariates = [name for name in covariates if name.casefold() not in taken]
     types = _with_covariates(declared.types, covariates)
     if undeclared := set(frame.columns) - set(types):
         raise ValueError(f"{declared.table} does not declare {sorted(undeclared)}")

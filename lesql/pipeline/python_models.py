@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from threading import Lock
+from typing import Any, TypeVar
 
 import duckdb
 import ibis
@@ -14,6 +15,7 @@ import polars as pl
 from ibis.backends.duckdb import Backend
 
 from lesql.errors import LesqlError
+from lesql.life_tables.plan import LifeTableInputs
 from lesql.pipeline.model_output import Declared, write_output
 from lesql.project import SEEDS, STUDY_VARIABLE, WORK_SCHEMA
 from lesql.sql import literal
@@ -22,6 +24,9 @@ from lesql.study.schema import Study
 Frame = pl.DataFrame
 Session = duckdb.DuckDBPyConnection
 EXAMPLE_STUDY = SEEDS / "example" / "study.yml"
+Shared = TypeVar("Shared")
+_shared: dict[tuple[str, object], Any] = {}
+_sharing = Lock()
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,9 @@ class Ref:
         *_, schema, table = (part.strip('"') for part in self.name.split("."))
         return Backend.from_connection(self.session).table(table, database=schema)
 
-    def frame(self) -> Frame:
-        """All of a small table."""
-        return self.session.sql(f"select * from {self.name}").pl()
+    def frame(self, *columns: str) -> Frame:
+        """All the rows of a small table."""
+        return self.session.sql(f"select {', '.join(columns) or '*'} from {self.name}").pl()
 
 
 @dataclass(frozen=True)
@@ -58,6 +63,32 @@ def study_of(study: Ref) -> Study:
 @cache
 def _parse_study(settings: str) -> Study:
     return Study.model_validate_json(settings)
+
+
+def life_table_inputs(fits: Ref) -> LifeTableInputs:
+    """The fits, and the other tables that life tables need, which `cell_checks` waits for."""
+
+    def working(name: str) -> Ref:
+        return Ref(fits.session, f"{WORK_SCHEMA}.{name}")
+
+    return LifeTableInputs(
+        study_of(working("study")),
+        fits.frame(),
+        working("analysis_cells").table(),
+        working("strata").table(),
+        working("reference_rates").frame(),
+        working("reference_strata").frame(),
+        working("follow_up_lengths").frame(),
+    )
+
+
+def once(dbt: Dbt, work: Callable[[LifeTableInputs], Shared], fits: Ref) -> Shared:
+    """Work that gives several tables is done for the first of their models in a dbt run."""
+    with _sharing:
+        if (dbt.run_id, work) not in _shared:
+            _shared.clear()
+            _shared[dbt.run_id, work] = work(life_table_inputs(fits))
+        return _shared[dbt.run_id, work]
 
 
 def adapt(

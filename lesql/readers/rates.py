@@ -150,6 +150,10 @@ def _why_unsuited(
     ages, durations = set(frame["age"]), set(frame["duration"].fill_null(0))
     if model.kind == "cox" or analysis.include.where or analysis.imputations > 1:
         return "Cox models, `where` and imputation need patients"
+    if analysis.is_smooth or analysis.backtest or analysis.observed_survival:
+        return "log_duration, a back-test and observed_survival need patients"
+    if analysis.characteristics:
+        return "characteristics needs patients"
     if not has_counts and model.kind != "observed" and not model.coefficients:
         return "a model needs deaths and person_years"
     if is_banded and "age" in used:

@@ -88,6 +88,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("baseline_cd4", "number", scale=CD4_COUNT, required=True),
         Column("death_date", "date", required=True),
         Column("last_alive_date", "date", required=True),
+        Column("programme"),
     ),
     "rates": (
         Column("age", required=True),

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from lesql.labels import ALL
 from lesql.report.canvas import REFERENCE, Plot, plot, series, short
-from lesql.report.view import SEX_TITLES, View, legend_label, sexes_in, with_bars
+from lesql.report.view import SEX_TITLES, View, legend_label, nearest_age, sexes_in, with_bars
 from lesql.stats.arrays import column
 
 
@@ -63,7 +63,7 @@ def survival(view: View) -> Iterator[Plot]:
     rows = view.rows("life_tables").drop_nulls("survivors").sort("age")
     if rows.is_empty():
         return
-    start = min(rows["start_age"].unique(), key=lambda age: (abs(age - 35), age))
+    start = nearest_age(rows["start_age"].unique())
     rows = rows.filter(start_age=start)
     sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
     caption = f"Share of patients alive at each age, of those who start at {start}."
@@ -84,6 +84,28 @@ def survival(view: View) -> Iterator[Plot]:
             panel.plot(own["age"], np.exp(-np.append(0, hazard)), **REFERENCE)
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.set_ylim(0, 1.03)
+    yield found.add_legend(covariate)
+
+
+def by_year(view: View) -> Iterator[Plot]:
+    rows = view.rows("life_expectancy_by_year").drop_nulls("life_expectancy").sort("year")
+    if rows.is_empty():
+        return
+    age, since = nearest_age(rows["age"]), min(rows["years_since_start"])
+    rows = rows.filter(age=age, years_since_start=since)
+    sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
+    when = f", {since:g} years after the start," if since else ""
+    caption = f"Life expectancy at age {age}{when} at each year's rates, with 95% intervals."
+    found = plot("by_year", caption, [SEX_TITLES[sex] for sex in sexes], ("Year", "Years"))
+    step = np.ptp(column(rows, "year")) / 90
+    for sex, panel in zip(sexes, found.panels, strict=True):
+        for number, (level, own) in enumerate(levels):
+            own = own.filter(sex=sex)
+            x = column(own, "year") + step * (number - (len(levels) - 1) / 2)
+            names = ("life_expectancy", "ci_lower", "ci_upper")
+            with_bars(panel, x, own, names, label=legend_label(level), **series(number))
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    found.panels[0].set_ylim(bottom=0)
     yield found.add_legend(covariate)
 
 

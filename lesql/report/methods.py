@@ -5,9 +5,8 @@ from typing import Any
 
 from lesql.labels import TOP_AGE, number_label
 from lesql.readers.built_in import BUILT_IN
-from lesql.stats.formula import variables_of
 from lesql.study import terms
-from lesql.study.schema import Analysis, LifeTable, Study
+from lesql.study.schema import SMOOTH_DURATIONS, Analysis, LifeTable, Study
 
 _WEIGHTS = (
     "Lost patients with an ID were followed in the death registry, and weighted by the inverse of "
@@ -36,6 +35,7 @@ _LOST = {
 }
 _KINDS = {
     "excess_hazard": "Mortality was modelled as the reference rate plus a log-linear excess",
+    "relative_mortality": "Mortality was modelled as the reference rate times a log-linear ratio",
     "poisson": "Mortality was modelled as log-linear",
     "cox": "A Cox model was fitted on time since the start, with Breslow's method for ties",
 }
@@ -47,6 +47,11 @@ _RULES = {
     ),
     "mean_rate_ratio": (
         "Rates were floored at the reference, and the open band took the mean rate ratio."
+    ),
+    "no_excess": "From {from_years} years after the start, rates were the reference's.",
+    "waning": "From {from_years} years after the start, the excess fell to none by {until_years}.",
+    "constant_ratio": (
+        "From {from_years} years after the start, rates kept their last ratio to the reference."
     ),
 }
 
@@ -83,6 +88,8 @@ def _sentences(study: Study, analysis: Analysis, has_patients: bool) -> Iterator
         yield f"Reference mortality was {source}{times}."
     if analysis.life_table:
         yield from _life_table(analysis, analysis.life_table)
+    if analysis.backtest:
+        yield "In a back-test, the model was fitted to the early years and predicted the later."
 
 
 def _cohort(analysis: Analysis) -> Iterator[str]:
@@ -122,6 +129,8 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
     if follow_up.lost == "impute":
         is_fitted = follow_up.weibull == "tracing"
         yield f"That model was {'fitted to traced patients' if is_fitted else 'from Johnson 2019'}."
+        if follow_up.weibull_programme_effects:
+            yield "It had an effect for each programme, and was used at their mean."
     if include.missing_cd4 == "impute":
         yield "Missing baseline CD4 counts were imputed on the square-root scale."
     if analysis.imputations > 1:
@@ -130,7 +139,13 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
 
 def _model(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
-    if len(analysis.durations) > 1:
+    if analysis.is_smooth:
+        is_default = analysis.durations == SMOOTH_DURATIONS
+        edges = (
+            "months for two years, quarters to five" if is_default else _years(analysis.durations)
+        )
+        yield f"Time since the start was split at {edges}, and then at whole years."
+    elif len(analysis.durations) > 1:
         yield f"Time was split at {_years(analysis.durations[1:])} since the start."
     if model.kind == "observed":
         apart = terms.model_variables(analysis)
@@ -138,7 +153,10 @@ def _model(analysis: Analysis) -> Iterator[str]:
             f"Rates were deaths over person-years{f', for each {_joined(apart)}' if apart else ''}."
         )
         return
-    formula = model.formula or " + ".join(variables_of(terms.model_terms(analysis)))
+    formula = model.formula or " + ".join(
+        f"rcs({factor.variable}, {factor.knots})" if factor.knots else factor.variable
+        for (factor,) in terms.model_terms(analysis)
+    )
     random = (
         f" and a random intercept for {model.random_intercept}" if model.random_intercept else ""
     )
@@ -174,6 +192,8 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
         yield _RULES[table.extrapolate.rule].format(**table.extrapolate.model_dump())
     if table.reference_year:
         yield f"They used the rates of {table.reference_year}."
+    if table.reference_path == "cohort":
+        yield "The reference moved on a calendar year with each year of age, up to its last year."
     if names := terms.model_covariates(analysis):
         words = {"patients": "as among the patients", "equal": "equally"}
         rules = {name: table.standard_of(name) for name in names}

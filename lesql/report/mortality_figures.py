@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from lesql.labels import ALL, number_label
+from lesql.labels import ALL, LOG_DURATION, number_label
 from lesql.report.canvas import MOST_SERIES, Plot, logarithmic, plot, series, short
-from lesql.report.view import SEX_TITLES, View, legend_label, sexes_in, with_bars
+from lesql.report.view import SEX_TITLES, View, legend_label, sexes_in, with_band, with_bars
 from lesql.stats.arrays import column
+from lesql.study.durations import duration_levels
 
 _MOST_FOREST_LEVELS = 24
 _MOST_PANELS = 12
@@ -22,12 +22,12 @@ def observed_fitted(view: View) -> Iterator[Plot]:
     if not (rates > 0).any():
         return
     durations = sorted(set(rows["duration"]))[:_MOST_PANELS]
-    ends = [*view.analysis.durations[1:], None]
+    edges = duration_levels(view.analysis)
     titles = [
         f"Years since the start: {number_label(start)} to {number_label(end)}"
         if end
         else f"Years since the start: {number_label(start)} or more"
-        for start, end in zip(view.analysis.durations, ends, strict=True)
+        for start, end in zip(edges, [*edges[1:], None], strict=True)
         if start in durations
     ]
     over = rows["standardised_over"][0]
@@ -48,20 +48,9 @@ def observed_fitted(view: View) -> Iterator[Plot]:
         for number, sex in enumerate(sexes_in(rows)):
             own, look = rows.filter(duration=duration, sex=sex), series(number)
             x = column(own, "age_band_order")
-            panel.fill_between(
-                x,
-                column(own, "fitted_ci_lower"),
-                column(own, "fitted_ci_upper"),
-                color=look["color"],
-                alpha=0.13,
-                linewidth=0,
-            )
-            panel.plot(
-                x,
-                column(own, "fitted_rate"),
-                label=f"{SEX_TITLES[sex]}, fitted",
-                **look | {"marker": None},
-            )
+            names = ("fitted_rate", "fitted_ci_lower", "fitted_ci_upper")
+            label = f"{SEX_TITLES[sex]}, fitted"
+            with_band(panel, x, own, names, label=label, **look | {"marker": None})
             own = own.filter(pl.col("observed_rate") > 0)
             names = ("observed_rate", "observed_ci_lower", "observed_ci_upper")
             x = column(own, "age_band_order") + 0.8 * number - 0.4
@@ -83,9 +72,8 @@ def forest(view: View) -> Iterator[Plot]:
         pl.col("variable") != "intercept", ~pl.col("level").fill_null("").str.contains("^spline ")
     )
     if splines := view.rows("model_fits")["spline_knots"].drop_nulls().to_list():
-        rows = rows.filter(
-            ~pl.col("variable").is_in([part.split(":")[0] for part in splines[0].split("; ")])
-        )
+        names = [f":{part.split(':')[0]}:" for part in splines[0].split("; ")]
+        rows = rows.filter(~pl.format(":{}:", "variable").str.contains_any(names))
     rows = rows.filter(pl.col("level").n_unique().over("variable") <= _MOST_FOREST_LEVELS)
     if rows.drop_nulls("estimate").is_empty():
         return
@@ -98,7 +86,8 @@ def forest(view: View) -> Iterator[Plot]:
         or (None,)
     ]
     labels = [
-        f"{short(variable, 16)} {short(level or '(per year)', 20)}" for variable, level in terms
+        f"{short(variable, 16)} {short(level or '(per year)' * (LOG_DURATION not in variable), 20)}"
+        for variable, level in terms
     ]
     keys = [name for name in ("sex", *view.study.covariates) if (rows[name] != ALL).any()]
     groups = (
@@ -149,69 +138,31 @@ def forest(view: View) -> Iterator[Plot]:
     yield found.add_legend()
 
 
-def trends(view: View) -> Iterator[Plot]:
-    rows = view.rows("yearly_counts").filter("is_total").sort("year")
-    if rows.is_empty():
+def first_year(view: View) -> Iterator[Plot]:
+    odds = view.rows("first_year_odds").drop_nulls("odds_ratio").sort("age_band_order")
+    if odds.is_empty():
         return
-    titles = ["Crude mortality: deaths over the number in care", "Patients in care, and entering"]
+    rates = view.pooled_rows("mortality_rates").filter(pl.col("rate") > 0, sex=ALL)
     found = plot(
-        "trends",
-        "Mortality with 95% limits, and patients, by civil year.",
-        titles,
-        ("Year", ""),
+        "first_year",
+        "Mortality by time since the start, and the odds of dying in the first year against a "
+        "later one, with 95% limits.",
+        ["Deaths per person-year", "Odds ratio of the first year"],
+        ("Lower edge of the age band", ""),
         share_y=False,
     )
-    years, (mortality, patients) = column(rows, "year"), found.panels
-    with_bars(
-        mortality,
-        years,
-        rows,
-        ("crude_mortality", "ci_lower", "ci_upper"),
-        label="Crude mortality",
-        **series(0),
-    )
-    mortality.yaxis.set_major_formatter(PercentFormatter(1))
-    for number, (name, label) in enumerate(
-        {"in_care": "In care", "entrants": "Entrants"}.items(), 1
-    ):
-        patients.plot(years, column(rows, name), label=label, **series(number))
-    for panel in found.panels:
-        panel.set_ylim(bottom=0)
-        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    yield found.add_legend()
-
-
-def cumulative_hazards(view: View) -> Iterator[Plot]:
-    rows, settings = (
-        view.rows("cumulative_hazards").sort("days_since_start"),
-        view.analysis.cumulative_hazard,
-    )
-    for number, variable in enumerate(
-        (settings.by or ["sex"]) if settings and len(rows) else [], 1
-    ):
-        own = rows.filter(pl.col(variable) != ALL) if settings and settings.by else rows
-        levels = view.analysis.in_order(variable, set(own[variable]))
-        if not levels:
-            continue
-        caption = "Nelson-Aalen cumulative hazard of death, with 95% bands."
-        caption += f" The first {MOST_SERIES} levels are shown." * (len(levels) > MOST_SERIES)
-        found = plot(
-            f"cumulative_hazard_{number}",
-            caption,
-            [""],
-            ("Years since the start", "Cumulative hazard"),
-            height=2.8,
+    mortality, ratios = found.panels
+    for number, duration in enumerate(sorted(set(rates["duration"]))[:MOST_SERIES]):
+        own = rates.filter(duration=duration).sort("age_band_order")
+        x, label = column(own, "age_band_order") + 0.5 * number, f"From year {duration:g}"
+        with_bars(
+            mortality, x, own, ("rate", "ci_lower", "ci_upper"), label=label, **series(number)
         )
-        for place, level in enumerate(levels[:MOST_SERIES]):
-            curve, look = own.filter(pl.col(variable) == level), series(place)
-            curve = curve[np.unique(np.linspace(0, len(curve) - 1, 300).astype(int))]
-            x, y, lower, upper = (
-                np.append(0, column(curve, name))
-                for name in ("years_since_start", "cumulative_hazard", "ci_lower", "ci_upper")
-            )
-            found.panels[0].fill_between(
-                x, lower, upper, color=look["color"], alpha=0.13, linewidth=0
-            )
-            found.panels[0].plot(x, y, label=legend_label(level), markevery=0.12, **look)
-        found.panels[0].set(xlim=(0, None), ylim=(0, None))
-        yield found.add_legend(variable if settings and settings.by else None)
+    look = series(MOST_SERIES - 2) | {"linestyle": "none"}
+    names = ("odds_ratio", "ci_lower", "ci_upper")
+    with_bars(ratios, column(odds, "age_band_order"), odds, names, **look)
+    ratios.axhline(1, color="black", linewidth=0.8)
+    for panel in found.panels:
+        panel.set_yscale("log")
+        logarithmic(panel.yaxis, *panel.get_ylim())
+    yield found.add_legend()

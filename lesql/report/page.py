@@ -14,27 +14,51 @@ from lesql.api import PathLike, explained_os_errors, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.labels import plain_name
 from lesql.pipeline.connections import OFFLINE
-from lesql.report import canvas, life_figures, mortality_figures
+from lesql.report import (
+    canvas,
+    curve_figures,
+    extrapolation_figures,
+    life_figures,
+    mortality_figures,
+    tables,
+    trend_figures,
+)
 from lesql.report.methods import paragraphs
+from lesql.report.tables import MOST_LEVELS, Table, count, estimate
 from lesql.report.view import View
-from lesql.sharing.policy import HIDDEN_NOTE, largest_hidden, rounding_step
+from lesql.sharing.policy import largest_hidden, rounding_step
 from lesql.sharing.suppression import shareable_names, shareable_tables
 from lesql.study.schema import Study
-from lesql.summaries.headlines import headline_query, with_interval
+from lesql.summaries.headlines import headline_query
 
 _UNUSED_TABLES = ("exposure_cells", "spectrum_mortality", "random_effects", "tracing_coefficients")
-_MOST_LEVELS = 30
-_Maker = Callable[[View], Iterable[canvas.Plot]]
-_SECTIONS: dict[str, list[_Maker]] = {
+_Maker = Callable[[View], Iterable[canvas.Plot | Table]]
+# Each group of makers shows the first analysis that has its results.
+_SECTIONS: dict[str, list[list[_Maker]]] = {
+    "Patients by level": [[tables.characteristics]],
+    "Observed survival": [[curve_figures.observed_survival]],
     "Life expectancy": [
-        life_figures.life_expectancy,
-        life_figures.ratio_to_reference,
-        life_figures.background_share,
-        life_figures.survival,
+        [
+            life_figures.life_expectancy,
+            life_figures.ratio_to_reference,
+            life_figures.background_share,
+            life_figures.survival,
+        ],
+        [tables.horizons],
     ],
-    "Model": [mortality_figures.observed_fitted, mortality_figures.forest],
-    "Trends": [mortality_figures.trends],
-    "Cumulative hazards": [mortality_figures.cumulative_hazards],
+    "Comparisons": [[tables.contrasts], [life_figures.by_year], [tables.mortality_ratios]],
+    "Beyond the follow-up": [
+        [tables.rules],
+        [tables.backtest, extrapolation_figures.backtest],
+        [extrapolation_figures.gompertz],
+    ],
+    "Model": [
+        [mortality_figures.observed_fitted, mortality_figures.forest],
+        [tables.excess_mortality],
+        [mortality_figures.first_year],
+    ],
+    "Trends": [[trend_figures.trends, trend_figures.birth_cohorts]],
+    "Cumulative hazards": [[curve_figures.cumulative_hazards]],
 }
 
 
@@ -55,23 +79,27 @@ def write_report(
     for name in analyses:
         if name not in study.analyses:
             raise LesqlError(f"there is no analysis '{name}'. {suggestion(name, study.analyses)}")
-    tables = shareable_tables(
+    shared = shareable_tables(
         results, suppress, [t for t in shareable_names(results) if t not in _UNUSED_TABLES]
     )
-    views = [View(study, tables, name) for name in analyses or study.analyses]
-    headlines = _headlines(study, tables["life_expectancy"])
+    views = [View(study, shared, name, suppress > 0) for name in analyses or study.analyses]
+    headlines = _headlines(study, shared["life_expectancy"])
     folder = Path(figures_folder) if figures_folder else None
     with canvas.style():
         sections = {
-            title: _section(views, makers, folder, every=bool(analyses))
-            for title, makers in _SECTIONS.items()
+            title: [
+                part
+                for makers in groups
+                for part in _section(views, makers, folder, bool(analyses))
+            ]
+            for title, groups in _SECTIONS.items()
         }
         comparison = [
             _rendered(found, None, folder) for found in life_figures.side_by_side(headlines)
         ]
     shown = [view.name for view in views]
     leading = [name for name in shown if name in set(headlines["analysis"])]
-    run = tables["runs"].row(0, named=True)
+    run = shared["runs"].row(0, named=True)
     shared_study = Study.model_validate_json(run["settings"])
     page = _template().render(
         title=study.title or "Life expectancy",
@@ -80,11 +108,11 @@ def write_report(
         largest_hidden=largest_hidden(suppress),
         step=rounding_step(suppress),
         weighted=[name for name, own in study.analyses.items() if own.follow_up.is_weighted],
-        closures=tables.get("programme_closures", pl.DataFrame()).to_dicts(),
+        closures=shared.get("programme_closures", pl.DataFrame()).to_dicts(),
         headlines=headlines.filter(
             pl.col("analysis").is_in(leading if analyses else leading[:1])
         ).to_dicts(),
-        warnings=_merged_warnings(tables["warnings"]),
+        warnings=_merged_warnings(shared["warnings"]),
         cohorts=[
             _cohort(view)
             for view in (views if analyses else views[:1])
@@ -94,13 +122,13 @@ def write_report(
         comparison=comparison,
         side_by_side=_side_by_side(headlines) if comparison else None,
         tables={
-            name: tables[name].to_dicts()
+            name: shared[name].to_dicts()
             for name in ("data_problems", "follow_up_summary", "annual_changes", "imputed_deaths")
         },
-        tests=tables["model_comparisons"]
+        tests=shared["model_comparisons"]
         .filter(pl.col("is_total") == pl.col("is_total").any().over("analysis"))
         .to_dicts(),
-        methods=list(paragraphs(shared_study, len(tables["cohort_flow"]) > 0)),
+        methods=list(paragraphs(shared_study, len(shared["cohort_flow"]) > 0)),
         inputs=json.loads(run["inputs"]),
         versions=json.loads(run["versions"]),
     )
@@ -116,7 +144,7 @@ def _headlines(study: Study, expectancies: pl.DataFrame) -> pl.DataFrame:
 
 
 def _section(
-    views: list[View], makers: list[_Maker], folder: Path | None, *, every: bool
+    views: list[View], makers: list[_Maker], folder: Path | None, every: bool
 ) -> list[dict[str, object]]:
     rendered = []
     for view in views:
@@ -126,7 +154,11 @@ def _section(
     return rendered
 
 
-def _rendered(found: canvas.Plot, analysis: str | None, folder: Path | None) -> dict[str, object]:
+def _rendered(
+    found: canvas.Plot | Table, analysis: str | None, folder: Path | None
+) -> dict[str, object]:
+    if isinstance(found, Table):
+        return {"table": found, "analysis": analysis}
     svg = found.svg()
     if folder:
         folder.mkdir(parents=True, exist_ok=True)
@@ -143,7 +175,7 @@ def _merged_warnings(warnings: pl.DataFrame) -> list[dict[str, Any]]:
 
 def _cohort(view: View) -> dict[str, object]:
     characteristics = view.rows("patient_characteristics").filter(
-        pl.len().over("variable") <= _MOST_LEVELS
+        pl.len().over("variable") <= MOST_LEVELS
     )
     return {
         "analysis": view.name,
@@ -169,29 +201,5 @@ def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-
-    def estimate(
-        row: dict[str, Any] | None, name: str, form: str = ".1f", prefix: str | None = None
-    ) -> str:
-        if row and row[name] is None and row.get("note") == HIDDEN_NOTE:
-            return "*"
-        prefix = f"{name}_" if prefix is None else prefix
-        return (
-            with_interval(
-                row[name], row.get(f"{prefix}ci_lower"), row.get(f"{prefix}ci_upper"), form
-            )
-            if row
-            else "-"
-        )
-
-    def count(row: dict[str, Any], name: str, form: str = ",.0f") -> str:
-        return (
-            f"{row[name]:{form}}"
-            if row[name] is not None
-            else "*"
-            if row.get("is_suppressed")
-            else "-"
-        )
-
     environment.globals |= {"estimate": estimate, "count": count}
     return environment.get_template("report.html")

@@ -1,5 +1,6 @@
 """One analysis' rows, and what its figures do alike."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from lesql.labels import ALL
+from lesql.project import result_models
 from lesql.report.canvas import MOST_SERIES, short
 from lesql.sharing.suppression import Tables
 from lesql.stats.arrays import column
@@ -22,13 +24,25 @@ class View:
     study: Study
     tables: Tables
     name: str
+    is_suppressed: bool = True
 
     @property
     def analysis(self) -> Analysis:
         return self.study.analyses[self.name]
 
     def rows(self, table: str) -> pl.DataFrame:
+        """None at all where a database of an earlier version lacks the table."""
+        if table not in self.tables:
+            names = [*result_models()[table].columns, *self.study.covariates]
+            return pl.DataFrame(schema=dict.fromkeys(names, pl.Null))
         return self.tables[table].filter(analysis=self.name)
+
+    def pooled_rows(self, table: str) -> pl.DataFrame:
+        """Those that standardise over every covariate."""
+        return self.rows(table).filter(True, *(pl.col(n) == ALL for n in self.study.covariates))
+
+    def in_order(self, variable: str, levels: Iterable[str]) -> list[str]:
+        return self.analysis.in_order(variable, set(levels))
 
     def by_level(self, rows: pl.DataFrame) -> tuple[str | None, list[tuple[str, pl.DataFrame]]]:
         """The rows at each level of one covariate, CD4 if possible, with the others pooled."""
@@ -44,12 +58,26 @@ class View:
         return shown, [(level, rows.filter(pl.col(shown) == level)) for level in levels]
 
 
+def nearest_age(ages: Iterable[int]) -> int:
+    """The one to show where there is room for only one."""
+    return min(set(ages), key=lambda age: (abs(age - 35), age))
+
+
 def legend_label(level: str) -> str:
     return short(level).replace("_", " ", level.startswith("_"))  # A legend skips a leading _.
 
 
 def sexes_in(rows: pl.DataFrame) -> list[str]:
     return [sex for sex in SEX_TITLES if sex in set(rows["sex"])]
+
+
+def with_band(
+    panel: Axes, places: np.ndarray, rows: pl.DataFrame, names: tuple[str, ...], **look: object
+) -> None:
+    """A line of values, shaded between their limits."""
+    value, lower, upper = (column(rows, name) for name in names)
+    panel.fill_between(places, lower, upper, color=str(look["color"]), alpha=0.13, linewidth=0)
+    panel.plot(places, value, **look)  # type: ignore[arg-type]
 
 
 def with_bars(

@@ -21,6 +21,15 @@ def patient_characteristics(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame
     return frame.with_columns(share=pl.col("patients") / pl.col("_total"))
 
 
+def characteristics_by_level(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    totals = policy.counts(policy.stored["patient_characteristics"], "patients").select(
+        "analysis", by_variable="variable", by_level="level", _total="patients"
+    )
+    frame = _large_groups(frame, policy, "patients")
+    frame = frame.join(totals, on=totals.columns[:-1], how="left", maintain_order="left")
+    return frame.with_columns(share=pl.col("patients") / pl.col("_total"))
+
+
 def follow_up_summary(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     for name in ("person_years_left_out", "person_years_with_borrowed_reference"):
         fewest = pl.col(name) / policy.weight / policy.longest_follow_up

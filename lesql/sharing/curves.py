@@ -1,10 +1,10 @@
-"""The disclosure rule for cumulative hazards, whose steps are the times of single deaths."""
+"""Disclosure rules for hazard and survival curves, whose steps are the times of single deaths."""
 
 import numpy as np
 import polars as pl
 
 from lesql.labels import DAYS_IN_YEAR
-from lesql.sharing.policy import FLAG, Policy
+from lesql.sharing.policy import FLAG, Policy, largest_hidden
 from lesql.stats.arrays import Array, column
 
 _DAYS_IN_MONTH = DAYS_IN_YEAR / 12
@@ -23,11 +23,40 @@ def cumulative_hazards(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     )
 
 
+def observed_survival(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """The points of the same grid that have enough deaths between them, to their first digits."""
+    frame = frame.sort("years", maintain_order=True).with_columns(_weight=policy.weight)
+    curves = frame.partition_by("analysis", "variable", "level")
+    frame = pl.concat([frame.clear(), *(_apart(curve, policy) for curve in curves)])
+    for name in ("survival", "ederer_2", "pohar_perme"):
+        error = pl.col(f"{name}_std_error")
+        unit = 10 ** (error / 2).log10().floor()
+        values = pl.col(name, f"{name}_ci_lower", f"{name}_ci_upper")
+        frame = frame.with_columns(
+            ((values / unit).round() * unit).round(12), (error / unit).round() * unit
+        )
+    frame = frame.with_columns(pl.col("model_survival").round_sig_figs(2))
+    return policy.weighted_counts(frame.fill_nan(None), "at_risk")
+
+
+def _apart(curve: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    deaths, weight = np.cumsum(column(curve, "deaths")).round(6), curve["_weight"][0]
+    on_grid = np.isin((column(curve, "years") * 12).round(), _GRID)
+    has_enough = curve.select(policy.has_enough("at_risk")).to_series().to_numpy()
+    fewest, places = max(policy.most * weight, largest_hidden(policy.most)), list[int]()
+    for place in np.flatnonzero(on_grid & has_enough):
+        if deaths[place] - (deaths[places[-1]] if places else 0) > fewest:
+            places.append(int(place))
+    reached = np.floor(deaths[places] / policy.step + 0.5) * policy.step
+    between = np.diff(reached, prepend=0)
+    return curve[places].with_columns(deaths=np.where(between > 0, between, np.nan))
+
+
 def _coarse(curve: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    step = policy.step * (policy.most * curve["_weight"][0] // policy.step + 1)
     deaths = np.cumsum(column(curve, "deaths")).round(6)
     months = _GRID[np.searchsorted(_GRID, column(curve, "days_since_start") / _DAYS_IN_MONTH)]
     ends = np.flatnonzero(np.diff(months, append=-1))
+    step = policy.step * (policy.most * curve["_weight"][0] // policy.step + 1)
     reached = deaths[ends] // step * step
     is_new = np.diff(reached, prepend=0) > 0
     places, reached = ends[is_new], reached[is_new]

@@ -4,12 +4,13 @@ Two of them differ by the bands between their starts, and their variances by tho
 So enough deaths must lie between the rows that are shown.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
 
 from lesql.labels import ALL, TOP_AGE
+from lesql.sharing.levels import without_thin_groups
 from lesql.sharing.policy import HIDDEN_NOTE, Policy, hidden, largest_hidden
 from lesql.stats.arrays import Array, Mask
 from lesql.stats.complete import Start
@@ -20,7 +21,9 @@ from lesql.study.schema import Analysis
 _START = ["age", "years_since_start"]
 _LIMITS = {"": "life_expectancy", "_ci_lower": "ci_lower", "_ci_upper": "ci_upper"}
 _ESTIMATES = pl.selectors.by_name(*_LIMITS.values(), "bootstrap_mean", "std_error") | (
-    pl.selectors.starts_with("years_lost", "ratio_to_reference", "background_death_share")
+    pl.selectors.starts_with(
+        "years_lost", "ratio_to_reference", "background_death_share", "share_beyond_follow_up"
+    )
     & pl.selectors.float()
 )
 _TABLE_VALUES = [
@@ -46,7 +49,10 @@ class _Bands:
         self.most = largest_hidden(policy.most) + 1e-6
         # Rates are extrapolated from this age on, so the deaths there are in no result.
         self.end: float = TOP_AGE + 1
-        if rule := analysis.life_table and analysis.life_table.extrapolate:
+        rule = analysis.life_table and analysis.life_table.extrapolate
+        # Under a rule by duration, later deaths count for little or nothing, so they give no cover.
+        self.until: float = (rule and rule.is_by_duration and rule.from_years) or np.inf
+        if rule and not rule.is_by_duration:
             self.end = self.ages[-1] if rule.rule == "mean_rate_ratio" else rule.from_age or 0
         cells = policy.deaths(name).select(
             *self.keys,
@@ -77,6 +83,7 @@ class _Bands:
         first = np.maximum(np.maximum(entry[:-1], edges[:-1]), age)
         last = np.minimum(entry[1:], edges[1:])
         last[-1] = np.minimum(last[-1], self.end)
+        last = np.minimum(last, age - elapsed + self.until)
         return np.maximum(last - first, 0)
 
     def shown(self, deaths: Array, starts: Sequence[Start]) -> Mask:
@@ -144,22 +151,89 @@ def life_tables(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
         )
         if is_large and table and table.kind == "abridged":
             names = []
-    names += [
+    names += _with_thin_bands(present - set(policy.analyses("observed")), policy)
+    return hidden(frame, _TABLE_VALUES, ~pl.col("analysis").is_in(names))
+
+
+def without_own_rates(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """Where a band has few deaths, any further figure from its rate would help to count them."""
+    return frame.filter(~pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy)))
+
+
+def gompertz_lines(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """A line through few bands is their own rates, so it needs enough deaths in each of three."""
+    shown = policy.stored["mortality_rates"].filter(
+        policy.shows_weighted("deaths"), pl.col("duration") == pl.max("duration").over("analysis")
+    )
+    keys = ["analysis", *policy.level_columns]
+    points = frame.drop_nulls("mortality_rate").with_columns(age_band_order=1.0 * pl.col("age"))
+    counts = points.join(shown, on=[*keys, "age_band_order"], how="semi").group_by(keys).len()
+    has_enough = frame.join(counts.filter(pl.col("len") >= 3), on=keys, how="semi")
+    is_thin = pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy))
+    frame = pl.concat([frame.filter(~is_thin), has_enough.filter(is_thin)])
+    return frame.with_columns(pl.col("rate", "ci_lower", "ci_upper").round_sig_figs(2))
+
+
+def contrasts(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """Where life expectancies are hidden or rounded, a difference is that of the ones shown."""
+    is_thin = pl.col("analysis").is_in(names := _with_thin_bands(frame["analysis"], policy))
+    if not names:
+        return frame
+    stored = policy.results.frame("life_expectancy").filter(is_thin)
+    shown = without_thin_groups(life_expectancy(stored, policy), policy)
+    margins = []
+    for name in policy.level_columns:
+        others = [pl.col(other) == ALL for other in policy.study.covariates if other != name]
+        margins.append(
+            shown.filter(True, *others).select(
+                pl.col("analysis", *_START),
+                sex=pl.lit(ALL) if name == "sex" else "sex",
+                variable=pl.lit(name),
+                _level=name,
+                _years="life_expectancy",
+            )
+        )
+    keys = ["analysis", *_START, "sex", "variable"]
+    for side in ("level", "baseline"):
+        own = pl.concat(margins).rename({"_level": side, "_years": f"_{side}"})
+        frame = frame.join(own, on=[*keys, side], how="left", maintain_order="left")
+    difference = (pl.col("_level") - pl.col("_baseline")).round(1)
+    coarse = {
+        "difference": difference,
+        "std_error": pl.col("std_error").round_sig_figs(2),
+        "ci_lower": pl.col("ci_lower").round(1),
+        "ci_upper": pl.col("ci_upper").round(1),
+    }
+    loses = is_thin & difference.is_null() & pl.col("difference").is_not_null()
+    return frame.with_columns(
+        *(
+            pl.when(~is_thin).then(name).when(difference.is_not_null()).then(value).alias(name)
+            for name, value in coarse.items()
+        ),
+        note=pl.when(loses).then(pl.lit(HIDDEN_NOTE)).otherwise("note"),
+    )
+
+
+def _with_thin_bands(names: Iterable[str], policy: Policy) -> list[str]:
+    return [
         name
-        for name in present.intersection(policy.analyses("poisson"))
+        for name in set(names)
         if _has_own_rates(policy.study.analyses[name]) and _Bands(name, policy).is_thin.any()
     ]
-    return hidden(frame, _TABLE_VALUES, ~pl.col("analysis").is_in(names))
 
 
 def _has_own_rates(analysis: Analysis) -> bool:
     """A Poisson model with a coefficient for every band fits the observed rates themselves."""
     model, formula = analysis.model, terms.model_terms(analysis)
-    if model.kind != "poisson" or model.coefficients or model.random_intercept:
+    if (
+        model.kind not in ("poisson", "relative_mortality")
+        or model.coefficients
+        or model.random_intercept
+    ):
         return model.kind == "observed"
     variables = set(variables_of(formula))
     is_saturated = len(variables) == max(map(len, formula), default=0)
-    return is_saturated and not variables & {*terms.NUMERIC, "period"}
+    return is_saturated and not variables & {*terms.model_numbers(analysis), "period"}
 
 
 def _place(name: str, edges: Sequence[float]) -> pl.Expr:
@@ -183,6 +257,9 @@ def _rounded(frame: pl.DataFrame, is_thin: pl.Expr) -> pl.DataFrame:
     for end, name in _LIMITS.items():
         coarse[f"ratio_to_reference{end}"] = coarse[name] / reference
         coarse[f"background_death_share{end}"] = pl.col(f"background_death_share{end}").round(2)
+    coarse["share_beyond_follow_up"] = pl.col("share_beyond_follow_up").round(2)
     return frame.with_columns(
-        pl.when(is_thin).then(rough).otherwise(name).alias(name) for name, rough in coarse.items()
+        pl.when(is_thin).then(rough).otherwise(name).alias(name)
+        for name, rough in coarse.items()
+        if name in frame.columns  # A database of an earlier version has fewer.
     )

@@ -79,6 +79,12 @@ def common_levels(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return without_rare_levels(frame, policy, names)
 
 
+def common_baselines(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """A contrast with a rare level gives that level's own estimate."""
+    rare = policy.levels.filter("is_rare").select("analysis", "variable", baseline="level")
+    return frame.join(rare, on=rare.columns, how="anti", maintain_order="left")
+
+
 def common_regions(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Spectrum's other categories are fixed, whoever is in them."""
     return without_rare_levels(frame, policy, ["region"])

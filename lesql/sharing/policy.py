@@ -8,6 +8,7 @@ import polars as pl
 from lesql.aggregates.frames import band
 from lesql.api import Results
 from lesql.sql import identifier, literal
+from lesql.study.durations import band_of, duration_levels, model_bands
 
 FLAG = "is_suppressed"
 HIDDEN_NOTE = "hidden, as it would give a small number of deaths"
@@ -53,8 +54,8 @@ class Policy:
     def by_analysis(self, values: dict[str, float], default: float) -> pl.Expr:
         return pl.col("analysis").replace_strict(values, default=default, return_dtype=pl.Float64)
 
-    def analyses(self, kind: str) -> list[str]:
-        return [name for name, own in self.study.analyses.items() if own.model.kind == kind]
+    def analyses(self, *kinds: str) -> list[str]:
+        return [name for name, own in self.study.analyses.items() if own.model.kind in kinds]
 
     @cached_property
     def weight(self) -> pl.Expr:
@@ -94,7 +95,9 @@ class Policy:
             select {levels}, age, duration, year,
                 sum(coalesce(unweighted_deaths, deaths)) / {analysis.imputations} as deaths
             from exposure_cells where analysis = {literal(name)} group by all""")
+        edges = duration_levels(analysis)
         return cells.drop_nulls("deaths").with_columns(
+            pl.col("duration").replace({e: band_of(e, edges) for e in model_bands(analysis)}),
             age_band=band("age", analysis.age_bands or [0]),
             period=band("year", analysis.periods or [0]),
         )

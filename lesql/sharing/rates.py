@@ -62,7 +62,7 @@ def mortality_rates(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 def observed_fitted(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     frame = _rounded_rates(frame, policy, "observed_rate", "observed_ci_lower", "observed_ci_upper")
     # A Poisson model with a term for each band fits the observed rate itself.
-    is_poisson = pl.col("analysis").is_in(policy.analyses("poisson"))
+    is_poisson = pl.col("analysis").is_in(policy.analyses("poisson", "relative_mortality"))
     fitted = ["fitted_rate", "fitted_ci_lower", "fitted_ci_upper"]
     return hidden(frame, fitted, _DEATHS.is_not_null() | ~is_poisson)
 

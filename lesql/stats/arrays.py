@@ -29,6 +29,17 @@ def column(frame: pl.DataFrame, name: str) -> Array:
     return frame[name].cast(pl.Float64).to_numpy()
 
 
+def percentile_limits(draws: Array) -> Array:
+    """The 2.5th and 97.5th on the last axis, as `np.percentile` gives them, but much faster."""
+    if not draws.size:
+        return np.full((2, *draws.shape[:-1]), np.nan)
+    ordered = np.sort(draws)
+    places = np.array([0.025, 0.975]) * (draws.shape[-1] - 1)
+    below = places.astype(int)
+    found = ordered[..., below] + (places - below) * (ordered[..., below + 1] - ordered[..., below])
+    return np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, found), -1, 0)
+
+
 def generator(seed: int, *purpose: object) -> np.random.Generator:
     """Random numbers that depend on the seed and the purpose, and on nothing done before."""
     return np.random.default_rng([seed, zlib.crc32(repr(purpose).encode())])

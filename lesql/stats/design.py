@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from lesql.errors import LesqlError, listing
+from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import Array, Mask, column
 from lesql.stats.formula import Factor, Term, variables_of
 
@@ -92,12 +93,16 @@ def name_of(parts: Sequence[Part]) -> tuple[str, str | None]:
 
 
 def build_design(
-    terms: Sequence[Term], frame: pl.DataFrame, order: Mapping[str, Sequence[str]], weights: Array
+    terms: Sequence[Term],
+    frame: pl.DataFrame,
+    order: Mapping[str, Sequence[str]],
+    weights: Array,
+    own_weights: Mapping[str, Array] | None = None,
 ) -> Design:
     """The design for the levels in `frame`. A variable that is constant there drops out.
 
     `order` lists each categorical variable's levels, preferred baseline first. `weights` place
-    the knots of a spline.
+    the knots of a spline, unless its variable has `own_weights`.
     """
     levels, knots, parts = {}, {}, {}
     for factor in dict.fromkeys(factor for term in terms for factor in term):
@@ -110,7 +115,8 @@ def build_design(
             parts[factor] = []
         else:
             if factor.knots:
-                knots[name] = _place_knots(factor, column(frame, name), weights)
+                own = (own_weights or {}).get(name, weights)
+                knots[name] = _place_knots(factor, column(frame, name), own)
             parts[factor] = numeric_parts(name, knots[name] if factor.knots else [])
     columns = [(), *(found for term in terms for found in product(*(parts[f] for f in term)))]
     if len(columns) > MOST_COLUMNS:
@@ -171,7 +177,8 @@ def _place_knots(factor: Factor, values: Array, weights: Array) -> list[float]:
     quantiles = np.linspace(outer, 1 - outer, factor.knots)
     knots = np.quantile(values, quantiles, weights=weights, method="inverted_cdf")
     if len(set(knots)) < factor.knots:
+        finer = ", or the default bands, with `durations: null`" * (factor.variable == LOG_DURATION)
         raise LesqlError(
-            f"{factor.variable} has too few values for {factor.knots} knots. Use fewer."
+            f"{factor.variable} has too few values for {factor.knots} knots. Use fewer{finer}."
         )
     return [float(knot) for knot in knots]

@@ -1,7 +1,8 @@
-"""Cox regression and Nelson-Aalen hazards from aggregated changes in the risk set."""
+"""Cox regression, Nelson-Aalen and Kaplan-Meier, from aggregated changes in the risk set."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,10 @@ class RiskChanges:
     def at_risk(self, values: Array | float = 1) -> Array:
         """The weighted sum of `values` over those at risk at each time."""
         return np.append(0, np.cumsum(self.at_each_time(self.entering * values))[:-1])
+
+    def up_to(self, times: Array, values: Array, side: Literal["left", "right"] = "right") -> Array:
+        """The sums, up to each of `times`, of `values` at this object's own times."""
+        return np.append(0, np.cumsum(values))[np.searchsorted(self.times, times, side)]
 
 
 def fit_cox(matrix: Array, changes: RiskChanges) -> Estimate:
@@ -70,13 +75,39 @@ def nelson_aalen(changes: RiskChanges, times: Array) -> dict[str, Array]:
     """The cumulative hazard and its variance at `times`, which hold every time of a death."""
     deaths, at_risk = changes.at_each_time(changes.deaths), changes.at_risk()
     divisor = np.where(deaths > 0, at_risk, 1)
+    return {
+        "at_risk": changes.up_to(times, changes.at_each_time(changes.entering), "left"),
+        "deaths": np.diff(changes.up_to(times, deaths), prepend=0),
+        "hazard": changes.up_to(times, deaths / divisor),
+        "variance": changes.up_to(
+            times, changes.at_each_time(changes.squared_weights) / divisor**2
+        ),
+    }
 
-    def up_to(values: Array, side: str = "right") -> Array:
-        return np.append(0, np.cumsum(values))[np.searchsorted(changes.times, times, side)]  # type: ignore[call-overload]
+
+def kaplan_meier(changes: RiskChanges, times: Array) -> dict[str, Array]:
+    """For each interval that ends at one of `times`: the fall in log survival, and its variance.
+
+    `followed` is the time in it with anyone at risk, and `fewest` the smallest risk set of a death.
+    """
+    deaths, at_risk = changes.at_each_time(changes.deaths), changes.at_risk().round(6)
+    divisor = np.where(deaths > 0, at_risk, 1)
+    # Where all die, survival falls to next to nothing, so that later sums stay finite.
+    left = np.maximum(1 - deaths / divisor, 1e-30)
+    greenwood = changes.at_each_time(changes.squared_weights) / divisor**2
+    followed = np.cumsum(np.diff(changes.times, prepend=0) * (at_risk > 0))
+    interval = np.searchsorted(times, changes.times)
+    fewest = np.full(len(times) + 1, np.inf)
+    np.minimum.at(fewest, interval[deaths > 0], at_risk[deaths > 0])
+
+    def in_each(values: Array) -> Array:
+        return np.bincount(interval, values, len(times) + 1)[:-1].astype(float)
 
     return {
-        "at_risk": up_to(changes.at_each_time(changes.entering), "left"),
-        "deaths": np.diff(up_to(deaths), prepend=0),
-        "hazard": up_to(deaths / divisor),
-        "variance": up_to(changes.at_each_time(changes.squared_weights) / divisor**2),
+        "at_risk": changes.up_to(times, changes.at_each_time(changes.entering), "left").round(6),
+        "deaths": in_each(deaths),
+        "hazard": in_each(-np.log(left)),
+        "variance": in_each(greenwood / np.where(left > 1e-9, left, 1)),
+        "followed": np.diff(np.interp(times, changes.times, followed), prepend=0),
+        "fewest": fewest[:-1],
     }

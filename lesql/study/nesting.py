@@ -1,5 +1,6 @@
 """Whether one analysis' model is a special case of another's, on the same data."""
 
+from lesql.labels import LOG_DURATION
 from lesql.stats.formula import Factor
 from lesql.study.schema import Analysis
 from lesql.study.terms import model_terms
@@ -47,6 +48,8 @@ def _factor_within(factor: Factor, small: Analysis, other: Factor, large: Analys
             and (fine.groups, fine.other) in ((None, None), (coarse.groups, coarse.other))
             and (not fine.breaks or set() < set(coarse.breaks or ()) <= set(fine.breaks))
         )
+    if name == LOG_DURATION:
+        return small.durations == large.durations
     key = {"duration": "durations", "age_band": "age_bands", "period": "periods"}.get(name)
     return key is None or set(getattr(small, key)) <= set(getattr(large, key))
 

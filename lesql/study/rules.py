@@ -1,15 +1,16 @@
 """Refuses combinations of settings that have no sound meaning, with the reason."""
 
-from collections.abc import Iterable, Iterator
-from functools import cache
+from collections.abc import Iterator
 
-from lesql.errors import LesqlError, suggestion
+from lesql.errors import LesqlError
 from lesql.labels import ALL, MISSING
 from lesql.project import result_models
 from lesql.stats.formula import Term, variables_of
 from lesql.study import terms
+from lesql.study.life_table_rules import life_table_problems
+from lesql.study.names import unknown_names
 from lesql.study.nesting import why_not_nested
-from lesql.study.schema import Analysis, LifeTable, Study
+from lesql.study.schema import Analysis, Study
 
 # Names that formulas and intermediate frames use, beside the columns of the output tables.
 _WORKING_NAMES = {
@@ -35,44 +36,42 @@ def check_study(study: Study) -> None:
 
 
 def _problems(study: Study, name: str, analysis: Analysis) -> Iterator[str]:
-    yield from _covariate_problems(analysis)
+    yield from _covariate_problems(study, analysis)
     yield from _follow_up_problems(analysis)
     yield from _model_problems(analysis)
     if analysis.life_table:
-        yield from _life_table_problems(study, analysis, analysis.life_table)
-    yield from _extra_table_problems(analysis)
-    if analysis.model.kind == "excess_hazard" and study.reference is None:
+        yield from life_table_problems(study, analysis, analysis.life_table)
+    yield from _extra_table_problems(study, analysis)
+    if analysis.model.uses_reference and study.reference is None:
         yield (
-            "an excess hazard needs reference mortality, which is never assumed. Add "
+            f"`kind: {analysis.model.kind}` needs reference mortality, which is never assumed. Add "
             "`reference: FILE` or `reference: builtin:south_africa_2005` to the study."
         )
     if study.extract is None and analysis.model.coefficients is None:
         yield "there is nothing to fit. Add `extract:` to the study, or `model.coefficients`."
     if analysis.compare_to is not None:
         others = [other for other in study.analyses if other != name]
-        yield from _unknown("compare_to", [analysis.compare_to], others)
+        yield from unknown_names("compare_to", [analysis.compare_to], others)
         if reason := why_not_nested(analysis, study.analyses[analysis.compare_to]):
             yield f"no likelihood-ratio test against '{analysis.compare_to}': {reason}."
 
 
-def _unknown(key: str, names: Iterable[str], known: list[str]) -> Iterator[str]:
-    needs = {"age_band": "Add `age_bands`.", "period": "Add `periods`."}
-    for name in names:
-        if name not in known:
-            hint = needs.get(name) if "formula" in key else None
-            yield f"{key} names '{name}', which it cannot use. {hint or suggestion(name, known)}"
+def _reserved_names(study: Study) -> set[str]:
+    """A table that nobody asks for is empty, so its columns take no name from a covariate."""
+    tables = [analysis.life_table for analysis in study.analyses.values() if analysis.life_table]
+    asked = {None, *(key for table in tables for key, value in table if value)}
+    return _WORKING_NAMES | {
+        name
+        for model in result_models().values()
+        if model.meta.get("covariates") and model.meta.get("asked_by") in asked
+        for name in model.columns
+    }
 
 
-@cache
-def _reserved_names() -> set[str]:
-    with_covariates = (m for m in result_models().values() if m.meta.get("covariates"))
-    return _WORKING_NAMES | {name for model in with_covariates for name in model.columns}
-
-
-def _covariate_problems(analysis: Analysis) -> Iterator[str]:
+def _covariate_problems(study: Study, analysis: Analysis) -> Iterator[str]:
     for name, covariate in analysis.covariates.items():
         if (
-            name.casefold() in _reserved_names()
+            name.casefold() in _reserved_names(study)
             or name.endswith("_order")
             or name.startswith("_")
             or not name.strip()
@@ -91,7 +90,7 @@ def _covariate_problems(analysis: Analysis) -> Iterator[str]:
             yield f"covariates.{name}.groups lists a value twice. Put each in one group."
         if covariate.breaks and covariate.baseline:
             levels = [*covariate.bands, MISSING]
-            yield from _unknown(f"covariates.{name}.baseline", [covariate.baseline], levels)
+            yield from unknown_names(f"covariates.{name}.baseline", [covariate.baseline], levels)
         if ALL in [*(labels or []), *(covariate.groups or {}), covariate.other]:
             yield f"covariates.{name} has a level '{ALL}', which marks pooled rows. Rename it."
 
@@ -104,6 +103,8 @@ def _follow_up_problems(analysis: Analysis) -> Iterator[str]:
         yield "include.start_from is after include.start_to. Swap them."
     if follow_up.from_date and follow_up.to_date and follow_up.from_date > follow_up.to_date:
         yield "follow_up.from is after follow_up.to. Swap them."
+    if follow_up.weibull_programme_effects and follow_up.weibull != "tracing":
+        yield "follow_up.weibull_programme_effects needs a fit. Set `weibull: tracing`."
     if follow_up.is_weighted:
         categories = ["sex", *analysis.covariates]
         yield from _term_problems(
@@ -117,7 +118,7 @@ def _follow_up_problems(analysis: Analysis) -> Iterator[str]:
 def _term_problems(
     key: str, formula: tuple[Term, ...], categories: list[str], numbers: tuple[str, ...]
 ) -> Iterator[str]:
-    yield from _unknown(key, variables_of(formula), [*numbers, *categories])
+    yield from unknown_names(key, variables_of(formula), [*numbers, *categories])
     for factor in (factor for term in formula for factor in term):
         if factor.knots and factor.variable not in numbers:
             yield f"{key} has a spline of '{factor.variable}', which is not a number."
@@ -131,10 +132,21 @@ def _categories(analysis: Analysis) -> list[str]:
 def _model_problems(analysis: Analysis) -> Iterator[str]:
     model = analysis.model
     formula = terms.model_terms(analysis)
-    yield from _unknown("model.by", model.by, ["sex", *analysis.covariates])
-    yield from _term_problems("model.formula", formula, _categories(analysis), terms.NUMERIC)
+    yield from unknown_names("model.by", model.by, ["sex", *analysis.covariates])
+    numbers = terms.model_numbers(analysis)
+    yield from _term_problems("model.formula", formula, _categories(analysis), numbers)
+    for name, level in analysis.baselines:
+        if level is not None:
+            if not (levels := analysis.declared_levels(name)):
+                yield f"baselines.{name} needs `{name}s`. Add them."
+            yield from unknown_names(f"baselines.{name}", [level], levels)
+    if analysis.is_smooth and model.kind == "cox":
+        yield "duration is the time scale of a Cox model, so it cannot have log_duration too."
+    if analysis.is_smooth and "duration" in variables_of(formula):
+        yield "model.formula has both duration and log_duration. Keep one."
     if model.kind != "observed" and not set(model.split_at) <= set(analysis.durations):
-        yield f"model.split_at must be among the durations, {analysis.durations}."
+        edges = ", ".join(f"{edge:.3g}" for edge in analysis.durations)
+        yield f"model.split_at must be among the durations, [{edges}]."
     if model.kind == "cox" and "duration" in variables_of(formula):
         yield "duration is the time scale of a Cox model. Take it out of model.formula."
     if model.family == "negative_binomial" and not model.has_rates:
@@ -142,57 +154,26 @@ def _model_problems(analysis: Analysis) -> Iterator[str]:
     if model.coefficients and not model.has_rates:
         yield f"published coefficients give rates, which `kind: {model.kind}` does not model."
     if random := model.random_intercept:
-        yield from _unknown("model.random_intercept", [random], list(analysis.covariates))
+        yield from unknown_names("model.random_intercept", [random], list(analysis.covariates))
         if model.kind != "poisson" or model.family != "poisson":
             yield "a random intercept needs `kind: poisson` and `family: poisson`."
         if random in (*model.by, *variables_of(formula)):
             yield f"'{random}' cannot be a random intercept and in model.formula or model.by too."
 
 
-def _life_table_problems(study: Study, analysis: Analysis, table: LifeTable) -> Iterator[str]:
-    model = analysis.model
-    if model.kind == "cox":
+def _extra_table_problems(study: Study, analysis: Analysis) -> Iterator[str]:
+    for key in ("cumulative_hazard", "observed_survival", "characteristics"):
+        if grouped := getattr(analysis, key):
+            yield from unknown_names(f"{key}.by", grouped.by, ["sex", *analysis.covariates])
+    if analysis.characteristics and not analysis.characteristics.by:
+        yield "characteristics.by needs sex or a covariate."
+    if study.extract is None and (analysis.observed_survival or analysis.characteristics):
+        yield "observed_survival and characteristics need patients. Add `extract:` to the study."
+    if analysis.backtest and (analysis.model.coefficients or not analysis.model.has_rates):
         yield (
-            "a Cox model has no rates beyond the end of follow-up, so it gives no life table. "
-            "Set `life_table: null`."
+            "a back-test fits a model of rates again, which this analysis does not have. Set "
+            "`backtest: null`."
         )
-    if table.draws == 1:
-        yield "life_table.draws must be 0, for no intervals, or at least 2."
-    if (table.kind == "abridged" or model.kind == "observed") and not analysis.age_bands:
-        yield f"this {table.kind} life table is built from age bands. Add `age_bands`."
-    if analysis.age_bands and table.ages[0] < analysis.age_bands[0]:
-        yield f"life_table.ages starts below the first age band, {analysis.age_bands[0]}."
-    if analysis.periods and (table.reference_year or 9999) < analysis.periods[0]:
-        yield f"life_table.reference_year is before the first period, {analysis.periods[0]}."
-    if table.kind == "abridged" and (
-        model.kind == "excess_hazard" or "age" in terms.model_variables(analysis)
-    ):
-        yield (
-            "an abridged life table needs one rate for each band: use `kind: observed`, or "
-            "`kind: poisson` with age_band in place of age, or a complete life table."
-        )
-    if isinstance(table.standardise, dict):
-        yield from _unknown("life_table.standardise", table.standardise, list(analysis.covariates))
-    if extrapolate := table.extrapolate:
-        rule = extrapolate.rule
-        if table.kind != "abridged":
-            yield "life_table.extrapolate is for abridged life tables. Set it to null."
-        if rule != "mean_rate_ratio" and extrapolate.from_age is None:
-            yield f"the {rule} rule needs life_table.extrapolate.from_age."
-        if rule in ("rate_ratio", "rate_difference") and extrapolate.value is None:
-            yield f"the {rule} rule needs life_table.extrapolate.value."
-        if rule != "gompertz" and study.reference is None:
-            yield f"the {rule} rule needs reference mortality. Add `reference:` to the study."
-        edges = analysis.age_bands or []
-        fitted = [e for e in edges if extrapolate.fit_from_age <= e < (extrapolate.from_age or 0)]
-        if rule == "gompertz" and len(fitted) < 2:
-            yield "a Gompertz line needs two age bands between fit_from_age and from_age."
-
-
-def _extra_table_problems(analysis: Analysis) -> Iterator[str]:
-    if analysis.cumulative_hazard:
-        known = ["sex", *analysis.covariates]
-        yield from _unknown("cumulative_hazard.by", analysis.cumulative_hazard.by, known)
     if analysis.odds_ratios:
         formula = terms.odds_terms(analysis)
         yield from _term_problems(

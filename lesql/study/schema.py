@@ -1,14 +1,20 @@
 """Every key of the study file, with its type and its default."""
 
+import re
 from datetime import date
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from lesql.labels import MISSING, TOP_AGE, band_labels, number_label
+from lesql.labels import LOG_DURATION, MISSING, TOP_AGE, band_labels, number_label
 
 Item = TypeVar("Item")
+# Months for two years, and quarters up to five.
+SMOOTH_DURATIONS = [
+    *(month / 12 for month in range(24)),
+    *(quarter / 4 for quarter in range(8, 21)),
+]
 
 
 def _as_text(value: Any) -> Any:
@@ -45,6 +51,8 @@ Choices = Annotated[
     list[Item], BeforeValidator(_as_list), Field(min_length=1), AfterValidator(_sorted_once)
 ]
 Years = Annotated[float, Field(ge=0, le=120)]
+WholeYears = Annotated[int, Field(ge=1, le=100)]
+Age = Annotated[int, Field(ge=0, lt=TOP_AGE)]
 Days = Annotated[int, Field(ge=0, le=36500)]
 Year = Annotated[int, Field(ge=1800, le=2200)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
@@ -91,6 +99,7 @@ class FollowUp(Section):
     weight_formula: Text | None = None
     weight_by_programme: bool = False
     weibull: Literal["published", "tracing"] = "published"
+    weibull_programme_effects: bool = False
     absent_days: Days = 1096
     grace_days: Days = 365
 
@@ -128,8 +137,11 @@ class Covariate(Section):
 
 
 class Model(Section):
-    kind: Literal["excess_hazard", "poisson", "cox", "observed"] = "excess_hazard"
+    kind: Literal["excess_hazard", "relative_mortality", "poisson", "cox", "observed"] = (
+        "excess_hazard"
+    )
     formula: Text | None = None
+    duration_knots: int | None = Field(None, ge=3, le=7)
     by: Many[Text] = []
     split_at: Annotated[Many[Years], AfterValidator(_sorted_once)] = []
     family: Literal["poisson", "negative_binomial"] = "poisson"
@@ -140,14 +152,28 @@ class Model(Section):
     @property
     def has_rates(self) -> bool:
         """Whether this is a regression that predicts mortality rates."""
-        return self.kind in ("excess_hazard", "poisson")
+        return self.kind in ("excess_hazard", "relative_mortality", "poisson")
+
+    @property
+    def uses_reference(self) -> bool:
+        return self.kind in ("excess_hazard", "relative_mortality")
 
 
 class Extrapolate(Section):
-    rule: Literal["rate_ratio", "rate_difference", "gompertz", "mean_rate_ratio"]
+    rule: Literal[
+        "rate_ratio", "rate_difference", "gompertz", "mean_rate_ratio",
+        "no_excess", "waning", "constant_ratio",
+    ]  # fmt: skip
     from_age: int | None = Field(None, ge=0, le=120)
     value: float | None = Field(None, ge=0)
     fit_from_age: int = 30
+    from_years: WholeYears | None = None
+    until_years: WholeYears | None = None
+
+    @property
+    def is_by_duration(self) -> bool:
+        """Whether it takes over some years after the start, and not at an age."""
+        return self.rule in ("no_excess", "waning", "constant_ratio")
 
 
 Standard = Literal["patients", "equal"]
@@ -156,9 +182,15 @@ Weights = dict[Text, Annotated[float, Field(ge=0)]]
 
 class LifeTable(Section):
     kind: Literal["complete", "abridged"] = "complete"
-    ages: Choices[Annotated[int, Field(ge=0, lt=TOP_AGE)]] = [20, 25, 30, 35, 40, 45, 50, 55, 60]
+    ages: Choices[Age] = [20, 25, 30, 35, 40, 45, 50, 55, 60]
     years_since_start: Choices[Years] = [0]
     reference_year: Year | None = None
+    reference_path: Literal["period", "cohort"] = "period"
+    years: Choices[Year] | None = None
+    horizons: Choices[WholeYears] | None = None
+    discount_rate: float = Field(0, ge=-0.1, le=0.5)
+    excess_at: Choices[Age] | None = None
+    rows_by: list[list[Text]] = []
     standardise: Standard | dict[Text, Standard | Weights] = "patients"
     within_sex: bool = False
     entrants: bool = False
@@ -172,8 +204,22 @@ class LifeTable(Section):
         return standard if isinstance(standard, str) else standard.get(covariate, "patients")
 
 
-class CumulativeHazard(Section):
+class Grouped(Section):
     by: Many[Text] = []
+
+
+class CumulativeHazard(Grouped):
+    pass
+
+
+class Backtest(Section):
+    from_years: WholeYears | None = None
+
+
+class Baselines(Section):
+    sex: Literal["male", "female"] | None = None
+    age_band: Text | None = None
+    period: Text | None = None
 
 
 class Trends(Section):
@@ -197,6 +243,7 @@ class Analysis(Section):
     age_bands: Edges[Annotated[int, Field(ge=0, le=120)]] | None = None
     periods: Edges[Year] | None = None
     covariates: dict[Text, Covariate] = {}
+    baselines: Baselines = Field(default_factory=Baselines)
     reference_multiplier: float = Field(1, gt=0)
     model: Model = Field(default_factory=lambda: Model(kind="observed"))
     life_table: LifeTable | None = None
@@ -205,6 +252,31 @@ class Analysis(Section):
     trends: Trends | None = None
     odds_ratios: OddsRatios | None = None
     spectrum: Spectrum | None = None
+    backtest: Backtest | None = None
+    observed_survival: Grouped | None = None
+    characteristics: Grouped | None = None
+
+    @model_validator(mode="after")
+    def _default_smooth_durations(self) -> "Analysis":
+        if self.is_smooth and "durations" not in self.model_fields_set:
+            object.__setattr__(self, "durations", SMOOTH_DURATIONS)  # The section is frozen.
+        return self
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the model has `log_duration`. A covariate of that name stays a covariate."""
+        model = self.model
+        if model.kind == "observed" or LOG_DURATION in self.covariates:
+            return False
+        if model.formula is None:
+            return model.duration_knots is not None
+        return bool(re.search(rf"\b{LOG_DURATION}\b", model.formula))
+
+    def baseline_of(self, variable: str) -> str | None:
+        """The level that the study chooses as the baseline, if it does."""
+        if variable in self.covariates:
+            return self.covariates[variable].baseline
+        return dict(self.baselines).get(variable)
 
     @property
     def imputations(self) -> int:

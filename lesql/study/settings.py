@@ -8,6 +8,7 @@ import polars as pl
 from lesql.labels import DAYS_IN_YEAR
 from lesql.stats.formula import variables_of
 from lesql.study import terms
+from lesql.study.durations import band_of, cell_bands, model_bands
 from lesql.study.schema import Analysis, Study
 
 
@@ -38,21 +39,13 @@ def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
                 "first_age": (analysis.age_bands or [0])[0],
                 "first_year": (analysis.periods or [0])[0],
                 "counts_years": analysis.trends is not None,
+                "counts_months": bool(analysis.observed_survival and study.reference),
             }
             for name, analysis in study.analyses.items()
         ],
         "cohorts": [_cohort_row(number, members[number]) for number in cohorts],
         "duration_bands": [
-            {
-                "cohort_id": number,
-                "band": band,
-                "duration": float(edge),
-                "next_duration": float(upper),
-            }
-            for number, analysis in cohorts.items()
-            for band, (edge, upper) in enumerate(
-                zip(analysis.durations, [*analysis.durations[1:], 1000], strict=True)
-            )
+            row for number, analysis in cohorts.items() for row in _band_rows(number, analysis)
         ],
         "imputations": [
             {"cohort_id": number, "imputation": imputation, "seed": analysis.imputation_seed}
@@ -86,14 +79,29 @@ def _cohort_key(analysis: Analysis) -> str:
         name: c.model_dump(exclude={"baseline"}) for name, c in analysis.covariates.items()
     }
     draws = analysis.imputations > 1 and (analysis.imputations, analysis.imputation_seed)
-    return repr((analysis.include, analysis.follow_up, analysis.durations, covariates, draws))
+    bands = cell_bands(analysis), model_bands(analysis)
+    return repr((analysis.include, analysis.follow_up, bands, covariates, draws))
+
+
+def _band_rows(number: int, analysis: Analysis) -> list[dict[str, object]]:
+    edges, modelled = cell_bands(analysis), model_bands(analysis)
+    return [
+        {
+            "cohort_id": number,
+            "band": band,
+            "duration": float(edge),
+            "next_duration": float(upper),
+            "model_duration": float(band_of(edge, modelled)),
+        }
+        for band, (edge, upper) in enumerate(zip(edges, [*edges[1:], 1000], strict=True))
+    ]
 
 
 def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
     include, follow_up = analyses[0].include, analyses[0].follow_up
     cases, landmark = include.case_finding, follow_up.landmark
     cox = [a for a in analyses if a.model.kind == "cox"]
-    timed = [*cox, *(a for a in analyses if a.cumulative_hazard)]
+    timed = [*cox, *(a for a in analyses if a.cumulative_hazard or a.observed_survival)]
     cox_variables = {name for a in cox for name in variables_of(terms.model_terms(a))}
     return {
         "cohort_id": number,

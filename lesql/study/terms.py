@@ -1,11 +1,15 @@
 """The terms of an analysis' regressions: its formulas, or their defaults."""
 
-from lesql.stats.formula import Term, main_effects, parse_formula, variables_of
-from lesql.study.schema import Analysis
+from lesql.labels import LOG_DURATION
+from lesql.stats.formula import Factor, Term, main_effects, parse_formula, variables_of
+from lesql.study.schema import Analysis, Extrapolate
 
 NUMERIC = ("age", "year")
 WEIGHT_NUMERIC = ("age", "start_year", "months_to_last_visit")
 EXTRAPOLATED_OPEN_AGE = 90
+# The name, beside those of the rules, for leaving the model's rates as they are.
+AS_MODELLED = "model"
+_WANING_YEARS = 10
 SPECTRUM_DURATIONS = [0, 0.5, 1]
 SPECTRUM_AGES = [15, 25, 35, 45]
 SPECTRUM_CD4 = [0, 50, 100, 200, 250, 350, 500]
@@ -18,7 +22,16 @@ def model_terms(analysis: Analysis) -> tuple[Term, ...]:
     if model.formula is not None:
         return parse_formula(model.formula)
     apart = (*model.by, model.random_intercept, "duration" if model.kind == "cox" else None)
-    return main_effects(*(name for name in _default_variables(analysis) if name not in apart))
+    formula = main_effects(*(name for name in _default_variables(analysis) if name not in apart))
+    if not analysis.is_smooth:
+        return formula
+    spline = (Factor(LOG_DURATION, model.duration_knots),)
+    return (*(term for term in formula if term != (Factor("duration"),)), spline)
+
+
+def model_numbers(analysis: Analysis) -> tuple[str, ...]:
+    """The variables of the model's formula that are numbers, and not categories."""
+    return (*NUMERIC, LOG_DURATION) if analysis.is_smooth else NUMERIC
 
 
 def odds_terms(analysis: Analysis) -> tuple[Term, ...]:
@@ -51,11 +64,30 @@ def abridged_edges(analysis: Analysis) -> list[int]:
     """The age bands, cut where extrapolation begins, and carried on with it to an open band."""
     edges = analysis.age_bands or [0]
     rule = analysis.life_table.extrapolate if analysis.life_table else None
-    if rule is None or rule.rule == "mean_rate_ratio":
+    if rule is None or rule.rule == "mean_rate_ratio" or rule.is_by_duration:
         return edges
     begins = max(rule.from_age or 0, edges[0])
     further = range(edges[-1] // 5 * 5 + 5, max(EXTRAPOLATED_OPEN_AGE, begins) + 1, 5)
     return sorted({*edges, begins, *further})
+
+
+def duration_rules(analysis: Analysis, from_years: int) -> list[Extrapolate]:
+    """Each rule for the years beyond the follow-up. Waning takes as long as the analysis' own."""
+    own = analysis.life_table.extrapolate if analysis.life_table else None
+    span = _WANING_YEARS
+    if own and own.rule == "waning":
+        span = (own.until_years or 0) - (own.from_years or 0)
+    rules = {"no_excess": None, "waning": from_years + span, "constant_ratio": None}
+    return [
+        Extrapolate.model_construct(rule=rule, from_years=from_years, until_years=until)
+        for rule, until in rules.items()
+    ]
+
+
+def own_rule(analysis: Analysis) -> str:
+    """The name of what the analysis' life table does beyond the follow-up."""
+    own = analysis.life_table.extrapolate if analysis.life_table else None
+    return own.rule if own and own.is_by_duration else AS_MODELLED
 
 
 def draws_whole_deaths(analysis: Analysis) -> bool:
@@ -72,6 +104,7 @@ def suits_spectrum(analysis: Analysis) -> bool:
     cd4 = analysis.cd4_covariate
     return (
         analysis.model.has_rates
+        and not analysis.is_smooth
         and analysis.durations == SPECTRUM_DURATIONS
         and analysis.age_bands == SPECTRUM_AGES
         and cd4 is not None

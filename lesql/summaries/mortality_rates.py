@@ -4,14 +4,12 @@ import ibis
 import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
-from lesql.aggregates.frames import band, pooled_over, stacked
+from lesql.aggregates.frames import pooled_over, stacked
 from lesql.aggregates.observed import OBSERVED_SUMS, pooled_rates
 from lesql.stats.arrays import Z95, column
 from lesql.stats.rates import poisson_limits
 from lesql.study import terms
 from lesql.study.schema import Study
-
-_FIVE_YEAR_BANDS = list(range(0, 100, 5))
 
 
 def mortality_rates(study: Study, cells: ibis.Table) -> pl.DataFrame:
@@ -22,9 +20,7 @@ def mortality_rates(study: Study, cells: ibis.Table) -> pl.DataFrame:
         groups = (
             used if analysis.model.kind == "observed" else [name for name in used if name == "sex"]
         )
-        rows = with_age_bands(
-            named, named.cells(cells, [*groups, "age", "duration"], OBSERVED_SUMS)
-        )
+        rows = named.with_age_bands(named.cells(cells, [*groups, "age", "duration"], OBSERVED_SUMS))
         has_counts = rows["person_years"].null_count() == 0
         if rows.is_empty() or (not has_counts and not analysis.age_bands):
             continue
@@ -34,10 +30,6 @@ def mortality_rates(study: Study, cells: ibis.Table) -> pl.DataFrame:
                 _rate_rows(named, pooled_over(rows, groups), groups).with_columns(is_total=True)
             )
     return stacked(frames)
-
-
-def with_age_bands(named: NamedAnalysis, cells: pl.DataFrame) -> pl.DataFrame:
-    return cells.with_columns(age_band=band("age", named.analysis.age_bands or _FIVE_YEAR_BANDS))
 
 
 def _rate_rows(named: NamedAnalysis, cells: pl.DataFrame, groups: list[str]) -> pl.DataFrame:

@@ -4,14 +4,13 @@ import ibis
 import numpy as np
 import polars as pl
 
-from lesql.aggregates.analysis import CELL_SUMS, NamedAnalysis, analyses_of
-from lesql.aggregates.frames import duration_labels, stacked
+from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.frames import stacked
 from lesql.fitting.fit import Fit, matching, read_fits
-from lesql.stats.arrays import Z95, Array, Mask, column, totals
+from lesql.fitting.prediction import Prediction, predictable_cells, rows_of
+from lesql.stats.arrays import Z95, Array, column, totals
 from lesql.stats.rates import poisson_limits
-from lesql.study import terms
 from lesql.study.schema import Study
-from lesql.summaries.mortality_rates import with_age_bands
 
 
 def observed_fitted(
@@ -30,13 +29,10 @@ def _observed_fitted(
     """Both rates are standardised over the CD4 bands with follow-up in the row."""
     analysis = named.analysis
     cd4 = [analysis.cd4_covariate] if analysis.cd4_covariate else []
-    variables = [*terms.model_variables(analysis), *cd4, "sex", "age", "duration"]
-    rows = named.cells(cells, variables, [*CELL_SUMS, "expected_deaths"]).filter(
-        pl.col("person_years") > 0
-    )
+    rows = predictable_cells(named, cells, [*cd4, "sex", "age"])
     if rows.is_empty():
         return rows
-    rows = duration_labels(with_age_bands(named, rows))
+    rows = named.with_age_bands(rows)
     keys = ["sex", "age_band", "duration_from"]
     patients = named.summed(named.of_cohort(strata), ["imputation", *cd4], ["patients"])
     standard = totals(patients.with_columns(pl.col("patients").clip(1)), cd4, ["patients"])
@@ -61,12 +57,15 @@ def _observed_fitted(
     person_years = total(column(rows, "person_years")) / analysis.imputations
     effective = np.divide(observed**2, variance, out=0 * observed, where=variance > 0)
     lower, upper = poisson_limits(observed, effective, person_years)
-    fitted, fitted_variance = _fitted(named, fits, rows, factor, index)
+    prediction = Prediction(analysis.model, fits, rows)
+    fitted = total(factor * prediction.deaths)
+    fitted_variance = prediction.variance(factor, index, len(fitted))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         margin = np.exp(Z95 * np.sqrt(fitted_variance) / fitted)
     margin[np.isinf(margin)] = np.nan
     margin[fitted == 0] = 1
-    reach = np.hypot(fitted * (margin - 1), _boundary_reach(fits, rows, factor, index))
+    from_boundary = _boundary_reach(fits, rows, factor * prediction.exposure, index)
+    reach = np.hypot(fitted * (margin - 1), from_boundary)
     result = rows.unique("_row").sort("_row").select("sex", "age_band", duration="duration_from")
     return named.label(result).with_columns(
         standardised_over=pl.lit(cd4[0] if cd4 else None, pl.String),
@@ -81,42 +80,15 @@ def _observed_fitted(
     )
 
 
-def _fitted(
-    named: NamedAnalysis, fits: list[Fit], rows: pl.DataFrame, factor: Array, index: np.ndarray
-) -> tuple[Array, Array]:
-    """Each row's fitted rate and, by the delta method, its variance."""
-    count = int(index.max()) + 1
-    modelled, variance = np.full(len(rows), np.nan), np.zeros(count)
-    for fit in fits:
-        own = _rows_of(fit, rows)
-        part = rows.filter(own)
-        matrix = fit.design.matrix(part)
-        deaths = np.exp(matrix @ fit.pooled.estimate) * column(part, "person_years") * factor[own]
-        for variable in fit.design.levels:
-            deaths[~fit.design.covers(part, variable)] = np.nan
-        deaths[fit.on_boundary(part)] = 0
-        modelled[own] = deaths
-        slopes = np.array([np.bincount(index[own], deaths * x, count) for x in matrix.T]).reshape(
-            -1, count
-        )
-        variance += np.sum(fit.covariance @ slopes * slopes, axis=0)
-    if named.analysis.model.kind == "excess_hazard":
-        modelled += factor * column(rows, "expected_deaths")
-    return np.bincount(index, modelled, count).astype(float), variance
-
-
-def _boundary_reach(fits: list[Fit], rows: pl.DataFrame, factor: Array, index: np.ndarray) -> Array:
+def _boundary_reach(
+    fits: list[Fit], rows: pl.DataFrame, exposure: Array, index: np.ndarray
+) -> Array:
     """How far the upper limits of the levels on the boundary raise each row's fitted rate."""
     squares = np.zeros(int(index.max()) + 1)
     for fit in fits:
         for level in (level for level in fit.uncertain if level.upper_limit):
-            own = _rows_of(fit, rows) & matching(rows, level.levels)
+            own = rows_of(fit, rows) & matching(rows, level.levels)
             part = rows.filter(own)
             rates = np.exp(fit.design.matrix(part) @ fit.pooled.estimate) * level.upper_limit
-            deaths = rates * column(part, "person_years") * factor[own]
-            squares += np.bincount(index[own], deaths, len(squares)) ** 2
+            squares += np.bincount(index[own], rates * exposure[own], len(squares)) ** 2
     return np.sqrt(squares)
-
-
-def _rows_of(fit: Fit, rows: pl.DataFrame) -> Mask:
-    return fit.applies_to(rows) & rows["duration_from"].is_in(fit.durations).to_numpy()

@@ -13,21 +13,35 @@ _AGE_GROUPS = [0, 15, 25, 35, 45, 55]
 
 
 def patient_characteristics(study: Study, profile: ibis.Table) -> pl.DataFrame:
-    return stacked(_characteristics(named, profile) for named in analyses_of(study))
+    return stacked(_shares(named, _included(named, profile)) for named in analyses_of(study))
 
 
-def _characteristics(named: NamedAnalysis, profile: ibis.Table) -> pl.DataFrame:
+def characteristics_by_level(study: Study, profile: ibis.Table) -> pl.DataFrame:
+    frames = []
+    for named in analyses_of(study):
+        if settings := named.analysis.characteristics:
+            rows = _included(named, profile)
+            for name in dict.fromkeys(settings.by):
+                for order, level in enumerate(named.analysis.in_order(name, set(rows[name]))):
+                    own = _shares(named, rows.filter(pl.col(name) == level).drop(name))
+                    labels = {"by_variable": pl.lit(name), "by_level": pl.lit(level)}
+                    frames.append(own.with_columns(**labels, by_level_order=order))
+    return stacked(frames)
+
+
+def _included(named: NamedAnalysis, profile: ibis.Table) -> pl.DataFrame:
     table = named.of_cohort(profile)
     table = table.filter(table.exclusion_reason.isnull())
-    variables = list(
-        dict.fromkeys(["sex", "age_at_start", "start_year", *named.analysis.covariates])
-    )
+    variables = ["sex", "age_at_start", "start_year", *named.analysis.covariates]
     rows = named.summed(table, variables, ["patients"])
+    return rows.with_columns(age_at_start=band("age_at_start", _AGE_GROUPS))
+
+
+def _shares(named: NamedAnalysis, rows: pl.DataFrame) -> pl.DataFrame:
     if rows.is_empty():
         return rows
-    rows = rows.with_columns(age_at_start=band("age_at_start", _AGE_GROUPS))
     frames = []
-    for variable in variables:
+    for variable in rows.drop("patients").columns:
         counts = totals(
             rows.select("patients", level=pl.col(variable).cast(pl.String)), ["level"], ["patients"]
         )

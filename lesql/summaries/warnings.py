@@ -1,5 +1,6 @@
 """Everything that a reader should know before using the results, in one table."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import ibis
@@ -9,8 +10,8 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import from_rows
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
-from lesql.labels import ALL
-from lesql.life_tables.flags import HARMLESS, NO_RESULT, SEPARATOR
+from lesql.labels import ALL, NO_RESULT
+from lesql.life_tables.flags import HARMLESS, SEPARATOR
 from lesql.study import terms
 from lesql.study.schema import Study
 from lesql.summaries import follow_up_warnings as follow_up
@@ -19,6 +20,8 @@ from lesql.summaries.input_checks import describe_problem
 
 # Less time than this, with no death in it, changes no result.
 _NEGLIGIBLE_YEARS = 0.5
+# A large cohort can show a miss so small that it does not matter.
+_NEGLIGIBLE_MISS = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,9 @@ class Evidence:
     cells: ibis.Table
     fits: pl.DataFrame
     characteristics: pl.DataFrame
-    # The tables whose rows have notes, by name.
-    noted: dict[str, ibis.Table]
+    backtests: pl.DataFrame
+    # The `analysis` and `note` of each table that has them, by name.
+    notes: dict[str, pl.DataFrame]
 
 
 def warnings(study: Study, evidence: Evidence) -> pl.DataFrame:
@@ -44,14 +48,8 @@ def warnings(study: Study, evidence: Evidence) -> pl.DataFrame:
         *follow_up.closure_warnings(evidence.closures),
     ]
     found = [(ALL, *warning) for warning in of_input]
-    notes = {
-        name: table.select("analysis", "note").value_counts().to_polars()
-        for name, table in evidence.noted.items()
-    }
     for named in analyses_of(study):
-        own = list(_of_analysis(named, evidence))
-        for table, counts in notes.items():
-            own += _notes(table, counts.filter(analysis=named.name))
+        own = [*_of_analysis(named, evidence), *_notes(named, evidence.notes)]
         found += [(named.name, *warning) for warning in own]
     return from_rows(
         {
@@ -81,6 +79,26 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
     yield from _absent_covariates(named, evidence.characteristics)
     for fit in read_fits(evidence.fits, named.name):
         yield from (("fit", text) for text in fit.warnings)
+    if analysis.backtest:
+        yield from _backtest(named, evidence.backtests.filter("is_total", analysis=named.name))
+
+
+def _backtest(named: NamedAnalysis, totals: pl.DataFrame) -> Found:
+    rule = terms.own_rule(named.analysis)
+    for row in totals.filter(pl.col("deaths").is_null()).drop_nulls("note").to_dicts():
+        kind = "no_result" if row["note"].startswith(NO_RESULT) else "backtest"
+        yield kind, f"In backtests, {row['note']}."
+    totals = totals.drop_nulls("ratio").sort(pl.col("ratio").log().abs())
+    for row in totals.filter(rule=rule).to_dicts():
+        is_chance = (row["ci_lower"] or 0) <= 1 <= (row["ci_upper"] or 1)
+        if not is_chance and abs(row["ratio"] - 1) > _NEGLIGIBLE_MISS:
+            more, longer = ("more", "high") if row["ratio"] > 1 else ("fewer", "low")
+            nearest = f" `{totals['rule'][0]}` came nearer." * (totals["rule"][0] != rule)
+            yield (
+                "backtest",
+                f"The back-test fails: {more} deaths followed than `{rule}` predicted from the "
+                f"early years, so life expectancy may be too {longer}.{nearest} See backtests.",
+            )
 
 
 def _of_patients(named: NamedAnalysis, summary: Row, evidence: Evidence) -> Found:
@@ -147,16 +165,18 @@ def _absent_covariates(named: NamedAnalysis, characteristics: pl.DataFrame) -> F
         yield "covariate", f"{listing(blank)} is Missing for every patient, so it has no effect."
 
 
-def _notes(table: str, notes: pl.DataFrame) -> Found:
-    total, counts = notes[:, -1].sum(), dict[str, int]()
-    for _, text, count in notes.drop_nulls("note").sort("note").rows():
-        for part in (part for part in text.split(SEPARATOR) if part not in HARMLESS):
-            counts[part] = counts.get(part, 0) + count
-    for text, count in counts.items():
-        if table == "entrant_life_expectancy" and not text.startswith(NO_RESULT):
-            continue  # It repeats those of life_expectancy.
-        kind = "no_result" if text.startswith(NO_RESULT) else table
-        yield (
-            kind,
-            f"In {count:,} of the {total:,} rows of {table}, {text}. See its `note`.",
-        )
+def _notes(named: NamedAnalysis, tables: dict[str, pl.DataFrame]) -> Found:
+    """Each note once, with the first table that has it, unless it stands for a missing result."""
+    said = set(HARMLESS)
+    for table, rows in tables.items():
+        notes, counts = rows.filter(analysis=named.name)["note"], Counter[str]()
+        for text, count in sorted(notes.drop_nulls().value_counts().rows()):
+            counts.update(dict.fromkeys(text.split(SEPARATOR), count))
+        for text, count in counts.items():
+            is_missing = text.startswith(NO_RESULT)
+            if text not in said or (is_missing and table != "contrasts"):
+                yield (
+                    "no_result" if is_missing else table,
+                    f"In {count:,} of the {len(notes):,} rows of {table}, {text}. See its `note`.",
+                )
+        said |= set(counts)

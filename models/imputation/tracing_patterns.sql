@@ -6,6 +6,7 @@ with tracing as (
 timed as (
     select
         sex,
+        programme,
         baseline_cd4,
         start_date,
         last_visit_date,
@@ -20,6 +21,7 @@ timed as (
 
 select
     sex,
+    programme,
     age_at_start,
     case when {{ plausible_cd4('baseline_cd4') }} then baseline_cd4 end as baseline_cd4,
     year(start_date) - 2000 as years_after_2000,

@@ -11,5 +11,6 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.ref("lesql", "strata").table(),
         dbt.source("lesql_settings", "reference_rates").frame(),
         dbt.source("lesql_settings", "reference_strata").frame(),
+        dbt.ref("lesql", "follow_up_lengths").frame(),
     )
     return cell_checks(inputs, dbt.ref("lesql", "cohort_profile").frame())

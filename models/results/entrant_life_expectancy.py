@@ -1,15 +1,7 @@
 from lesql.life_tables.entrants import entrant_life_expectancy
-from lesql.life_tables.plan import LifeTableInputs
-from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, life_table_inputs
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    inputs = LifeTableInputs(
-        study_of(dbt.ref("lesql", "study")),
-        dbt.ref("lesql", "fitted_models").frame(),
-        dbt.ref("lesql", "analysis_cells").table(),
-        dbt.ref("lesql", "strata").table(),
-        dbt.source("lesql_settings", "reference_rates").frame(),
-        dbt.source("lesql_settings", "reference_strata").frame(),
-    )
+    inputs = life_table_inputs(dbt.ref("lesql", "fitted_models"))
     return entrant_life_expectancy(inputs, dbt.ref("lesql", "entrants").table())

@@ -1,6 +1,11 @@
 with cells as (
-    select * from {{ ref('lesql', 'analysis_cells') }}
-    where not is_left_out
+    select
+        cells.*,
+        bands.model_duration
+    from {{ ref('lesql', 'analysis_cells') }} as cells
+    inner join {{ setting('duration_bands') }} as bands
+        on cells.cohort_id = bands.cohort_id and cells.exact_duration = bands.duration
+    where not cells.is_left_out
 )
 
 select
@@ -9,7 +14,7 @@ select
     sex,
     {{ study_sql('named_levels') }}
     age,
-    exact_duration as duration,
+    model_duration as duration,
     year,
     sum(person_years) as person_years,
     sum(deaths) as deaths,
@@ -23,4 +28,4 @@ select
     end as reference_rate
 {{ study_sql('level_orders') }}
 from cells
-group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, exact_duration, year
+group by {{ study_sql('level_columns') }} analysis, imputation, sex, age, model_duration, year

@@ -65,10 +65,13 @@ select
     exposure.deaths_left_out / imputations.copies as deaths_left_out,
     exposure.person_years_with_borrowed_reference / imputations.copies
         as person_years_with_borrowed_reference,
-    patients.deaths_after_end
+    patients.deaths_after_end,
+    lengths.years_of_follow_up
 from analyses
 inner join imputations on analyses.cohort_id = imputations.cohort_id
 inner join exposure on analyses.analysis = exposure.analysis
 left join patients on analyses.cohort_id = patients.cohort_id
 left join weights on analyses.cohort_id = weights.cohort_id
+left join {{ ref('lesql', 'follow_up_lengths') }} as lengths
+    on analyses.cohort_id = lengths.cohort_id
 order by analyses.analysis

@@ -9,7 +9,7 @@ models:
           columns: [
             patients, lost, share_lost, lost_with_id, largest_weight, imputed_outcomes,
             without_threshold, person_years, deaths, person_years_left_out, deaths_left_out,
-            deaths_after_end, person_years_with_borrowed_reference,
+            deaths_after_end, person_years_with_borrowed_reference, years_of_follow_up,
           ]
     data_tests:
       - lesql.grain:
@@ -46,3 +46,7 @@ models:
         description: >-
           Included patients whose recorded death comes after their follow-up has ended, at a closure
           or transfer, and so does not count.
+      - name: years_of_follow_up
+        description: >-
+          The time since the start to which a hundredth of the patients, and at least ten, were
+          followed, to the nearest year. Life beyond it is extrapolated.

@@ -14,7 +14,7 @@ models:
             reference_life_expectancy, is_total, note, years_lost, years_lost_ci_lower,
             years_lost_ci_upper, ratio_to_reference, ratio_to_reference_ci_lower,
             ratio_to_reference_ci_upper, background_death_share, background_death_share_ci_lower,
-            background_death_share_ci_upper, age, years_since_start,
+            background_death_share_ci_upper, age, years_since_start, share_beyond_follow_up,
           ]
     data_tests:
       - lesql.grain:
@@ -87,3 +87,8 @@ models:
       - name: note
         data_type: varchar
         description: What a reader should know about this row; null if nothing.
+      - name: share_beyond_follow_up
+        data_type: double
+        description: >-
+          The share of life_expectancy that is lived later after the start than
+          follow_up_summary.years_of_follow_up, and so is extrapolated.

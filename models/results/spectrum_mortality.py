@@ -1,15 +1,6 @@
-from lesql.life_tables.plan import LifeTableInputs
 from lesql.life_tables.spectrum import spectrum_mortality
-from lesql.pipeline.python_models import Dbt, Frame, Session, study_of
+from lesql.pipeline.python_models import Dbt, Frame, Session, life_table_inputs
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    inputs = LifeTableInputs(
-        study_of(dbt.ref("lesql", "study")),
-        dbt.ref("lesql", "fitted_models").frame(),
-        dbt.ref("lesql", "analysis_cells").table(),
-        dbt.ref("lesql", "strata").table(),
-        dbt.source("lesql_settings", "reference_rates").frame(),
-        dbt.source("lesql_settings", "reference_strata").frame(),
-    )
-    return spectrum_mortality(inputs)
+    return spectrum_mortality(life_table_inputs(dbt.ref("lesql", "fitted_models")))

@@ -13,10 +13,22 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.ref("lesql", "analysis_cells").table(),
         dbt.ref("lesql", "fitted_models").frame(),
         dbt.ref("lesql", "patient_characteristics").frame(),
+        dbt.ref("lesql", "backtests").frame(),
         {
-            "life_expectancy": dbt.ref("lesql", "life_expectancy").table(),
-            "entrant_life_expectancy": dbt.ref("lesql", "entrant_life_expectancy").table(),
-            "spectrum_mortality": dbt.ref("lesql", "spectrum_mortality").table(),
+            "life_expectancy": dbt.ref("lesql", "life_expectancy").frame("analysis", "note"),
+            "entrant_life_expectancy": dbt.ref("lesql", "entrant_life_expectancy").frame(
+                "analysis", "note"
+            ),
+            "life_expectancy_by_year": dbt.ref("lesql", "life_expectancy_by_year").frame(
+                "analysis", "note"
+            ),
+            "contrasts": dbt.ref("lesql", "contrasts").frame("analysis", "note"),
+            "survival_by_horizon": dbt.ref("lesql", "survival_by_horizon").frame(
+                "analysis", "note"
+            ),
+            "excess_mortality": dbt.ref("lesql", "excess_mortality").frame("analysis", "note"),
+            "spectrum_mortality": dbt.ref("lesql", "spectrum_mortality").frame("analysis", "note"),
+            "observed_survival": dbt.ref("lesql", "observed_survival").frame("analysis", "note"),
         },
     )
     return warnings(study_of(dbt.ref("lesql", "study")), evidence)

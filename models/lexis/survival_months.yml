@@ -1,0 +1,10 @@
+models:
+  - name: survival_months
+    description: >-
+      Person-years, deaths and expected deaths for each analysis, stratum and month since the start.
+      The net ones are weighted by the inverse of expected survival, whose log is in weight_class
+      to the whole number below.
+    data_tests:
+      - lesql.grain:
+          arguments:
+            columns: [analysis, stratum, month, weight_class]
