@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
@@ -45,11 +45,21 @@ class Results:
     database: Path
     # How long each dbt model took; empty for results that were opened and not run.
     seconds: dict[str, float] = field(default_factory=dict, repr=False, compare=False)
+    _held: "DuckDBPyConnection | None" = field(default=None, repr=False, compare=False)
+
+    @contextmanager
+    def held_open(self) -> "Iterator[Results]":
+        """The same results, for many quick queries on one opening of the database."""
+        with self._connected() as connection:
+            yield replace(self, _held=connection)
+
+    def _connected(self) -> "AbstractContextManager[DuckDBPyConnection]":
+        return nullcontext(self._held) if self._held else connect(self.database)
 
     @property
     def tables(self) -> list[str]:
         """The names of the aggregate tables. A database of an earlier version has fewer."""
-        with connect(self.database) as connection:
+        with self._connected() as connection:
             return _stored_tables(connection)
 
     @property
@@ -63,7 +73,7 @@ class Results:
 
     def frames(self, names: Iterable[str]) -> "dict[str, pl.DataFrame]":
         """Several tables, from one opening of the database."""
-        with connect(self.database) as connection:
+        with self._connected() as connection:
             schemas = self._schemas_of(connection, names)
             return {name: connection.table(f"{schemas[name]}.{name}").pl() for name in schemas}
 
@@ -78,12 +88,12 @@ class Results:
 
     def sql(self, query: str) -> "pl.DataFrame":
         """A query's result as a Polars frame."""
-        with connect(self.database) as connection:
+        with self._connected() as connection:
             return connection.sql(query).pl()
 
     def rows(self, query: str) -> list[dict[str, Any]]:
         """A query's result as plain rows."""
-        with connect(self.database) as connection:
+        with self._connected() as connection:
             cursor = connection.execute(query)
             names = [described[0] for described in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
@@ -121,9 +131,11 @@ def run(
 def open_results(database: PathLike = "lesql.duckdb") -> Results:
     """The results in a database, provided that its last run finished."""
     results = Results(Path(database).resolve())
-    if not _has_run(results):
-        raise LesqlError(f"{database} holds no results. Run `lesql run` first.")
-    if not results.rows("select finished from runs")[0]["finished"]:
+    with results.held_open() as held:
+        if not _has_run(held):
+            raise LesqlError(f"{database} holds no results. Run `lesql run` first.")
+        is_finished = held.rows("select finished from runs")[0]["finished"]
+    if not is_finished:
         raise LesqlError(
             f"the last run in {database} did not finish, so its results are incomplete. Run it "
             "again."

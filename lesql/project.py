@@ -23,6 +23,8 @@ WORK_SCHEMA = "lesql_work"
 OWNER_MARK = "Built by lesql."
 # `lesql run` names the study here, because dbt would render a path in --vars as Jinja.
 STUDY_VARIABLE = "LESQL_STUDY"
+# And here the models that it leaves out, as the study does not ask for them.
+SKIPPED_VARIABLE = "LESQL_SKIPPED_MODELS"
 
 
 def storage_version() -> str:
@@ -41,7 +43,8 @@ class ResultModel:
     """What a result table's YAML file declares."""
 
     description: str
-    columns: list[str]
+    # Each column's entry, by its name.
+    columns: dict[str, dict[str, Any]]
     # The columns that tell its rows apart, besides any covariates.
     grain: list[str]
     meta: dict[str, Any]
@@ -49,17 +52,28 @@ class ResultModel:
 
 @cache
 def result_models() -> dict[str, ResultModel]:
-    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     found = {}
     for name in result_tables():
-        model = yaml.load((ROOT / f"models/results/{name}.yml").read_bytes(), loader)["models"][0]
+        model = _model_in((ROOT / f"models/results/{name}.yml").read_bytes())
         grains = (
             test["lesql.grain"] for test in model.get("data_tests", []) if "lesql.grain" in test
         )
         found[name] = ResultModel(
             model["description"],
-            [column["name"] for column in model["columns"]],
+            {column["name"]: column for column in model["columns"]},
             next((grain["arguments"]["columns"] for grain in grains), []),
             model.get("config", {}).get("meta", {}),
         )
     return found
+
+
+@cache
+def optional_models() -> dict[str, str]:
+    """Each model that has work only if the study has a certain key, with that key."""
+    texts = (file.read_bytes() for file in sorted(ROOT.glob("models/*/*.yml")))
+    models = (_model_in(text) for text in texts if b"asked_by:" in text)
+    return {model["name"]: model["config"]["meta"]["asked_by"] for model in models}
+
+
+def _model_in(text: bytes) -> dict[str, Any]:
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["models"][0]

@@ -16,6 +16,7 @@
     {%- set hints = {
       'study': var('study', none),
       'run_id': invocation_id,
+      'asked_by': model['config']['meta'].get('asked_by'),
       'declared': {
         'table': relation | string,
         'types': types,

@@ -1,16 +1,21 @@
+import gc
 import os
 import tempfile
 
+import in_process
 import pytest
 from hypothesis import settings
 
 import lesql
+from lesql.pipeline import build
 from lesql.project import SEEDS
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("support")
+REAL_WORKER = build._run_worker
+gc.set_threshold(100_000)  # As in the worker, collecting would only re-scan dbt's objects.
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,7 +25,13 @@ def own_cache_and_environment():
         patch.setenv("XDG_CACHE_HOME", cache)
         for name in [name for name in os.environ if name.startswith(("LESQL_", "DBT_"))]:
             patch.delenv(name)
+        patch.setattr(build, "_run_worker", in_process.run_worker)
         yield
+
+
+@pytest.fixture
+def own_process(monkeypatch):
+    monkeypatch.setattr(build, "_run_worker", REAL_WORKER)
 
 
 @pytest.fixture(scope="session")

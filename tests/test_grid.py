@@ -53,4 +53,9 @@ def test_the_analyses_hold_the_accepted_pairs_and_no_others():
             assert partners(name, value, "lost") == set(OPTIONS["lost"].values)
     assert partners("model", "cox", "life_table") == {"none"}
     assert partners("extrapolate", "gompertz", "model") == {"poisson", "observed"}
+    assert partners("backtest", "yes", "model") == {
+        "excess_hazard",
+        "relative_mortality",
+        "poisson",
+    }
     assert partners("random_intercept", "programme", "covariates") == {"nested", "both"}

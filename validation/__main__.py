@@ -8,6 +8,7 @@ import click
 import polars as pl
 
 from validation import coverage
+from validation.contrasts import contrast_coverage
 from validation.hard_cases import hard_case_coverage
 from validation.papers import PAPERS
 
@@ -62,7 +63,19 @@ def hard(cohorts: int) -> bool:
     return bool((found["coverage"] >= _HARD_COVERAGE).all())
 
 
-_PARTS = {"papers": papers, "hard": hard, "weights": weights, "losses": losses}
+def contrasts(cohorts: int) -> bool:
+    found = contrast_coverage(cohorts)
+    show(found)
+    return bool(found["coverage"].is_between(*_COVERAGE).all())
+
+
+_PARTS = {
+    "papers": papers,
+    "hard": hard,
+    "contrasts": contrasts,
+    "weights": weights,
+    "losses": losses,
+}
 
 
 @click.command(help=__doc__)

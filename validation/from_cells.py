@@ -1,7 +1,7 @@
 """Fits and life tables from cells that are given directly, with no patients and no dbt."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import ibis
@@ -10,7 +10,7 @@ import polars as pl
 from lesql.fitting.coefficients import coefficients
 from lesql.fitting.mortality import fitted_models
 from lesql.labels import ALL
-from lesql.life_tables.comparisons import ExpectancyTables, expectancy_tables
+from lesql.life_tables.comparisons import expectancy_tables
 from lesql.life_tables.plan import LifeTableInputs
 from lesql.study.expressions import level_columns
 from lesql.study.load import resolve_study
@@ -29,7 +29,7 @@ _REFERENCE = {
 class FromCells:
     """`cells` need `age`, `person_years`, `deaths` and the covariates, and may have `patients`.
 
-    `reference` has `age` and `rate`, and may have a `reference_group`, which stands for `stratum`.
+    `reference` has `age` and `rate`, and may have `year` and, for `stratum`, `reference_group`.
     """
 
     analysis: Mapping[str, object]
@@ -45,7 +45,7 @@ class FromCells:
         )
 
     @cached_property
-    def inputs(self) -> LifeTableInputs:
+    def unfitted(self) -> LifeTableInputs:
         rates = pl.DataFrame(schema=_REFERENCE)
         if self.reference is not None:
             rates = _filled(self.reference, reference_group="", sex=ALL, year=0).cast(_REFERENCE)  # type: ignore[arg-type]
@@ -56,9 +56,10 @@ class FromCells:
         cells = cells.with_columns(pl.col("deaths", "person_years", "duration").cast(pl.Float64))
         if "squared_weight_deaths" not in cells.columns:
             cells = cells.with_columns(squared_weight_deaths="deaths")
+        keys = ["reference_group", "age", *(["year"] if rates["year"].n_unique() > 1 else [])]
         cells = cells.join(
-            rates.select("reference_group", "age", reference_rate="rate"),
-            on=["reference_group", "age"],
+            rates.select(*keys, reference_rate="rate"),
+            on=keys,
             how="left",
         ).with_columns(
             analysis=pl.lit("main"),
@@ -71,23 +72,25 @@ class FromCells:
             given_rates=0,
         )
         table = ibis.memtable(cells)
-        fits = fitted_models(self.study, table, table, table, pl.DataFrame())
-        fits = fits if len(fits) else pl.DataFrame(schema={"analysis": pl.String, "fit": pl.String})
+        fits = pl.DataFrame(schema={"analysis": pl.String, "fit": pl.String})
         names = pl.DataFrame({"name": [self.stratum] if self.stratum else []}, {"name": pl.String})
-        return LifeTableInputs(self.study, fits, table, table, rates, names)
+        lengths = pl.DataFrame({"cohort_id": 1, "years": round(max(cells["duration"]) + 0.6)})
+        return LifeTableInputs(self.study, fits, table, table, rates, names, lengths)
+
+    @cached_property
+    def inputs(self) -> LifeTableInputs:
+        table = self.unfitted.cells
+        fits = fitted_models(self.study, table, table, table, pl.DataFrame())
+        return replace(self.unfitted, fits=fits) if len(fits) else self.unfitted
 
     def coefficients(self) -> pl.DataFrame:
         return coefficients(self.study, self.inputs.fits)
 
-    @cached_property
-    def _tables(self) -> ExpectancyTables:
-        return expectancy_tables(self.inputs)
-
     def life_expectancy(self) -> pl.DataFrame:
-        return self._tables.life_expectancy.fill_nan(None)
+        return expectancy_tables(self.inputs).life_expectancy.fill_nan(None)
 
     def contrasts(self) -> pl.DataFrame:
-        return self._tables.contrasts.fill_nan(None)
+        return expectancy_tables(self.inputs).contrasts.fill_nan(None)
 
 
 def _filled(frame: pl.DataFrame, **defaults: object) -> pl.DataFrame:

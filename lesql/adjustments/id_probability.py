@@ -6,7 +6,7 @@ import polars as pl
 from scipy import special
 
 from lesql.aggregates.analysis import NamedAnalysis, one_for_each_cohort
-from lesql.aggregates.frames import stacked
+from lesql.aggregates.frames import pulled, stacked
 from lesql.errors import listing
 from lesql.stats.arrays import column, totals
 from lesql.stats.design import build_design
@@ -39,7 +39,7 @@ def _of_patterns(named: NamedAnalysis, patterns: ibis.Table) -> pl.DataFrame:
         "with_id",
         "programme",
         *{stored.get(v, v) for v in variables} - {"programme"},
-    ).to_polars()
+    ).pipe(pulled)
     if rows.is_empty():
         return rows
     rows = rows.select(

@@ -7,7 +7,7 @@ from functools import cached_property
 import ibis
 import polars as pl
 
-from lesql.aggregates.frames import band
+from lesql.aggregates.frames import band, pulled
 from lesql.errors import LesqlError, listing
 from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import totals
@@ -55,21 +55,28 @@ class NamedAnalysis:
         stored = {name: numbered[name] for name in self.analysis.covariates} | _BANDED
         stored |= dict.fromkeys(self._from_duration, "duration")
         grouped = {key: stored.get(key, key) for key in keys}
-        columns = list(dict.fromkeys(grouped.values()))
+        columns = {source: table[source] for source in grouped.values()}
+        for key, source in _BANDED.items():
+            if key in keys and source not in keys:  # Fewer rows then leave the database.
+                edges = self._edges[key]
+                lower = ((table[source] >= edge, edge) for edge in reversed(edges))
+                columns[source] = ibis.cases(*lower, else_=edges[0] - 1).name(source)
         exact = {
             name: table[name].cast(_EXACT) if table[name].type().is_floating() else table[name]
             for name in sums
         }
-        found = table.aggregate(
-            [values.sum().cast("float64").name(name) for name, values in exact.items()], by=columns
-        ).to_polars()
+        metrics = [values.sum().cast("float64").name(name) for name, values in exact.items()]
+        found = pulled(table.aggregate(metrics, by=list(columns.values())))
         named = [self._value(key, source).alias(key) for key, source in grouped.items()]
         return totals(found.select(*named, *sums), list(grouped), sums).fill_nan(None)
 
+    @property
+    def _edges(self) -> dict[str, list[int]]:
+        return {"age_band": self.analysis.age_bands or [0], "period": self.analysis.periods or [0]}
+
     def _value(self, key: str, source: str) -> pl.Expr:
-        edges = {"age_band": self.analysis.age_bands, "period": self.analysis.periods}
-        if key in edges:
-            return band(source, edges[key] or [0])
+        if key in self._edges:
+            return band(source, self._edges[key])
         if key in self._from_duration:
             return pl.col(source).replace_strict(self._from_duration[key], return_dtype=pl.Float64)
         return pl.col(source)
@@ -111,8 +118,15 @@ class NamedAnalysis:
             table = table.filter(table.year >= edges[0], table.period_year >= edges[0])
         return table
 
+    @property
+    def age_key(self) -> str:
+        """What to sum by for `with_age_bands`."""
+        return "age_band" if self.analysis.age_bands else "age"
+
     def with_age_bands(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The analysis' own, or else of five years."""
+        if "age" not in rows.columns:
+            return rows
         return rows.with_columns(age_band=band("age", self.analysis.age_bands or range(0, 100, 5)))
 
     def level_order(self, frame: pl.DataFrame, variables: Iterable[str]) -> dict[str, list[str]]:

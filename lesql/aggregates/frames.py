@@ -2,9 +2,19 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import ibis
 import polars as pl
+from ibis.expr.operations import InMemoryTable
 
 from lesql.labels import ALL, band_labels, number_label
+
+
+def pulled(table: ibis.Table) -> pl.DataFrame:
+    """As `to_polars`, which would import pandas, and so add a twentieth to a small run."""
+    backend = table.get_backend()
+    if backend.name != "duckdb" or table.op().find(InMemoryTable):
+        return table.to_polars()
+    return backend.con.sql(backend.compile(table)).pl()
 
 
 def band(column: str, edges: Sequence[float]) -> pl.Expr:

@@ -44,6 +44,11 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
 
 def show_results(results: "Results") -> None:
+    with results.held_open() as held:
+        _show_results(held)
+
+
+def _show_results(results: "Results") -> None:
     from lesql.summaries.headlines import headline_query, with_interval
 
     _show_closures(results.rows("select * from programme_closures"))

@@ -20,8 +20,12 @@ def explain(
     patient_id: str, database: PathLike = "lesql.duckdb", *, analyses: Sequence[str] = ()
 ) -> str:
     """One patient's story under `analyses`, or else under the first. It is not anonymous."""
-    results = open_results(database)
-    study = results.study
+    with open_results(database).held_open() as results:
+        return _story(results, patient_id, analyses)
+
+
+def _story(results: Results, patient_id: str, analyses: Sequence[str]) -> str:
+    study, database = results.study, results.database
     for name in analyses:
         if name not in study.analyses:
             raise LesqlError(f"there is no analysis '{name}'. {suggestion(name, study.analyses)}")

@@ -54,7 +54,9 @@ def fitted_models(
 
 def rate_fits(named: NamedAnalysis, cells: ibis.Table) -> list[Fit]:
     reference = ["reference_rate"] if named.analysis.model.uses_reference else []
-    keys = [*terms.model_variables(named.analysis), "duration", MODEL_BAND, "age", *reference]
+    # Whole ages matter only to overdispersion, which a random intercept is not tested for.
+    age = [] if named.analysis.model.random_intercept else ["age"]
+    keys = [*terms.model_variables(named.analysis), "duration", MODEL_BAND, *age, *reference]
     rows = duration_labels(named.cells(cells, keys))
     return list(_fit_spans(named, rows, rows))
 

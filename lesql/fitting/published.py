@@ -47,12 +47,12 @@ def _fit(analysis: Analysis, group: dict[str, str], durations: list[float], give
     if ("intercept", None) not in given:
         raise LesqlError("the intercept is missing. Add a row with the variable `intercept`.")
     formula = terms.model_terms(analysis)
-    parts, levels, knots = {}, {}, {}
+    parts, levels, knots = {}, {}, dict[str, list[float]]()
     for factor in dict.fromkeys(factor for term in formula for factor in term):
         name = factor.variable
         if name in terms.model_numbers(analysis):
-            knots[name] = _stated_knots(factor)
-            parts[factor] = numeric_parts(name, knots[name])
+            knots[name] = _stated_knots(factor) or knots.get(name, [])
+            parts[factor] = numeric_parts(name, _stated_knots(factor))
         elif name in group:
             parts[factor] = []
         else:

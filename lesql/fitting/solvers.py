@@ -20,7 +20,8 @@ def pool_cells(rows: pl.DataFrame, variables: list[str]) -> pl.DataFrame:
     """Pool over whatever neither the model, whole age nor the reference rate tells apart."""
     if "reference_rate" not in rows.columns:
         rows = rows.with_columns(reference_rate=0.0)
-    pooled = totals(rows, ["imputation", *variables, "age", "reference_rate"], CELL_SUMS)
+    age = ["age"] if "age" in rows.columns else []
+    pooled = totals(rows, ["imputation", *variables, *age, "reference_rate"], CELL_SUMS)
     return pooled.filter(pl.col("person_years") > 0)
 
 

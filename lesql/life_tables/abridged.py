@@ -154,4 +154,5 @@ class Abridged:
         ages, rates, reference = self._along(start)
         columns = abridged.abridged_table(ages, rates.values[..., 0])
         del columns["life_expectancy"]
-        return ages, {"mortality_rate": rates.values[..., 0], "reference_rate": reference} | columns
+        given = {"mortality_rate": rates.values[..., 0], "reference_rate": reference}
+        return ages, given | columns | {"flags": rates.flags}

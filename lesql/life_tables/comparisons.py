@@ -41,6 +41,10 @@ class _Contrast:
 
 
 def expectancy_tables(inputs: LifeTableInputs) -> ExpectancyTables:
+    return inputs.once(ExpectancyTables, lambda: _tables(inputs))
+
+
+def _tables(inputs: LifeTableInputs) -> ExpectancyTables:
     expectancies, by_year, contrasts = [], [], []
     for plan in inputs.plans_with("ages"):
         starts = list(product(plan.settings.ages, plan.settings.years_since_start))

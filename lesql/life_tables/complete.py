@@ -145,6 +145,7 @@ class Complete:
         return min(max(floor(start[0] + since - start[1]), youngest), TOP_AGE), since
 
     def expectancies(self, followed_years: float) -> Expectancies:
+        """`followed_years` is how long after the start patients were followed, or NaN."""
         is_held = len(self.references) == 1 and self.settings.reference_path == "period"
         if self.rates and is_held and not self.settings.extrapolate:
             return self._by_shared_pass(followed_years)
@@ -183,7 +184,11 @@ class Complete:
 
     def table(self, start: Start) -> Table:
         years = self.years(start)
-        columns = {"mortality_rate": years.rates[..., 0], "reference_rate": years.reference}
+        columns = {
+            "mortality_rate": years.rates[..., 0],
+            "reference_rate": years.reference,
+            "flags": years.flags,
+        }
         return range(start[0], TOP_AGE + 1), columns | complete.complete_table(years.rates[..., 0])
 
 

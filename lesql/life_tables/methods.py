@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+
+import numpy as np
 
 from lesql.life_tables.rates import Flags
 from lesql.stats.arrays import Array
-from lesql.stats.complete import Start
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,5 @@ class Expectancies:
     variance: Array | None = None
 
 
-# A table's ages, and its columns as ages by patterns.
-Table = tuple[Sequence[float], dict[str, Array]]
-
-
-class Method(Protocol):
-    def expectancies(self, followed_years: float) -> Expectancies:
-        """`followed_years` is how long after the start patients were followed, or NaN."""
-        ...
-
-    def table(self, start: Start) -> Table: ...
+# A table's ages, and its columns and `flags` as ages by patterns.
+Table = tuple[Sequence[float], dict[str, np.ndarray]]

@@ -1,9 +1,10 @@
 """Gathers what one analysis' life tables are made from."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, TypeVar
 
 import ibis
 import numpy as np
@@ -26,6 +27,7 @@ from lesql.study.schema import Extrapolate, LifeTable, Study
 
 # Patterns are taken in batches of about this many values for each age, which fit the CPU's cache.
 _BATCH_VALUES = 16_000
+Result = TypeVar("Result")
 
 
 def default_year(cells: pl.DataFrame) -> int | None:
@@ -45,6 +47,13 @@ class LifeTableInputs:
     reference_strata: pl.DataFrame
     # Each cohort_id with its years of follow-up.
     follow_up_lengths: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # Work that several tables need. All the models of one run are given the same.
+    memory: dict[object, Any] = field(default_factory=dict, repr=False)
+
+    def once(self, key: object, work: Callable[[], Result]) -> Result:
+        if key not in self.memory:
+            self.memory[key] = work()
+        return self.memory[key]
 
     def plans(self) -> list["LifeTablePlan"]:
         return [LifeTablePlan(named, self) for named in analyses_of(self.study)]
@@ -69,16 +78,22 @@ class LifeTablePlan:
     def fits(self) -> list[Fit]:
         return read_fits(self.inputs.fits, self.named.name)
 
-    @cached_property
+    @property
     def patients(self) -> pl.DataFrame:
         """Included patients by sex, covariates and reference group, summed over imputations."""
         keys = ["sex", *self.named.analysis.covariates, "reference_group"]
-        return self.named.summed(self.named.of_cohort(self.inputs.strata), keys, ["patients"])
+        return self.inputs.once(
+            ("patients", self.named.cohort_id, *keys),
+            lambda: self.named.summed(self.named.of_cohort(self.inputs.strata), keys, ["patients"]),
+        )
 
     @cached_property
     def last_year(self) -> int:
         """The last year with real follow-up; without any, one that picks the reference's latest."""
-        last = default_year(self.named.cells(self.inputs.cells, ["year"], ["person_years"]))
+        last = self.inputs.once(
+            ("year", self.named.name),
+            lambda: default_year(self.named.cells(self.inputs.cells, ["year"], ["person_years"])),
+        )
         if last is None and "year" in terms.model_variables(self.named.analysis):
             raise self.named.error("its formula has `year`, so set life_table.reference_year.")
         return last or 9999

@@ -27,8 +27,6 @@ def life_tables(inputs: LifeTableInputs) -> pl.DataFrame:
 def _tables(plan: LifeTablePlan, source: RateSource, population: Population) -> pl.DataFrame:
     starts = [(age, 0.0) for age in plan.settings.ages]
     methods = [method for _, method in plan.batches(source, population.patterns, starts, draws=0)]
-    flags = np.hstack([method.expectancies(plan.followed_years).flags for method in methods])
-    is_absent = flags & Flag.NO_DATA > 0
     labels = pl.concat(
         [
             population.patterns.with_columns(is_total=False),
@@ -37,10 +35,11 @@ def _tables(plan: LifeTablePlan, source: RateSource, population: Population) -> 
     )
     labels = plan.named.label(labels).cast({pl.String: pl.Categorical})  # They repeat many times.
     frames = []
-    for start, absent in zip(starts, is_absent, strict=True):
+    for start in starts:
         parts = [method.table(start) for method in methods]
         ages = parts[0][0]
         columns = {name: np.hstack([part[name] for _, part in parts]) for name in parts[0][1]}
+        absent = np.bitwise_or.reduce(columns.pop("flags")) & Flag.NO_DATA > 0
         mixture = _mixture(plan, population.weights, columns, absent)
         columns = {name: np.hstack([found, mixture[name]]) for name, found in columns.items()}
         frames.append(_rows(labels, ages, columns).with_columns(start_age=start[0]))

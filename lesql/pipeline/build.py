@@ -12,13 +12,15 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
 from lesql.errors import LesqlError
 from lesql.pipeline.options import Resources
 from lesql.pipeline.scratch import scratch_folder
-from lesql.project import ROOT, STUDY_VARIABLE
+from lesql.project import ROOT, SKIPPED_VARIABLE, STUDY_VARIABLE, optional_models
+from lesql.study.load import load_study
 
 # Called with the model that has begun, how many are done, and how many there are.
 Progress = Callable[[str, int, int], None]
@@ -68,16 +70,20 @@ def _call_dbt(
     progress: Progress | None,
     select: Sequence[str],
 ) -> dict[str, float]:
-    command = [
-        sys.executable, "-m", "lesql.pipeline.worker", "run", "--fail-fast",
-        "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
+    asks_for = load_study(study).asks_for
+    skipped = (
+        [] if select else [name for name, key in optional_models().items() if not asks_for(key)]
+    )
+    arguments = [
+        "run", "--fail-fast", "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
         "--target-path", str(folder / "target"), "--log-path", str(folder / "logs"),
         "--log-level", "none", "--log-level-file", "none", "--no-write-json", "--no-populate-cache",
-        *(["--select", *select] if select else []),
+        *(["--select", *select] if select else []), *(["--exclude", *skipped] if skipped else []),
     ]  # fmt: skip
     environment = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
     environment |= resources.environment() | {
         STUDY_VARIABLE: str(study.absolute()),
+        SKIPPED_VARIABLE: " ".join(skipped),
         "LESQL_DATABASE": BUILD_FILE,
         "LESQL_KEEP_OPEN": "True",
         "DO_NOT_TRACK": "1",
@@ -88,11 +94,25 @@ def _call_dbt(
         environment["PYTHONPATH"] = os.pathsep.join(
             [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
         )
+    message = _run_worker(arguments, folder, environment, progress)
+    if "seconds" in message:
+        return dict(message["seconds"])
+    failure = message["failure"]
+    reason = _plain(failure or "the run was killed, perhaps for lack of memory or disk.")
+    if message.get("failed_model") and not re.search(f"{_NO_MEMORY}|{_NO_DISK}|Traceback", failure):
+        raise ModelError(reason, message["failed_model"])
+    raise LesqlError(reason)
+
+
+def _run_worker(
+    arguments: list[str], folder: Path, environment: dict[str, str], progress: Progress | None
+) -> dict[str, Any]:
+    """The worker's last message, or else what it printed as it failed."""
     errors, message = folder / "errors.txt", {}
     with (
         errors.open("w") as log,
         subprocess.Popen(
-            command,
+            [sys.executable, "-m", "lesql.pipeline.worker", *arguments],
             cwd=folder,
             env=environment,
             stdin=subprocess.DEVNULL,
@@ -108,13 +128,9 @@ def _call_dbt(
             worker.wait()
         finally:
             worker.kill()
-    if "seconds" in message:
-        return dict(message["seconds"])
-    failure = message.get("failure") or errors.read_text(encoding="utf-8", errors="replace")
-    reason = _plain(failure or "the run was killed, perhaps for lack of memory or disk.")
-    if message.get("failed_model") and not re.search(f"{_NO_MEMORY}|{_NO_DISK}|Traceback", failure):
-        raise ModelError(reason, message["failed_model"])
-    raise LesqlError(reason)
+    if "seconds" in message or message.get("failure"):
+        return message
+    return {"failure": errors.read_text(encoding="utf-8", errors="replace")}
 
 
 def _plain(failure: str) -> str:

@@ -13,6 +13,7 @@ from lesql.fitting.published import published_fits
 from lesql.labels import plain_name
 from lesql.pipeline import runs
 from lesql.pipeline.scratch import scratch_folder
+from lesql.pipeline.skipped import write_skipped
 from lesql.project import SEEDS, WORK_SCHEMA
 from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
 from lesql.readers.formats import is_own_database
@@ -40,6 +41,7 @@ def load_inputs(
     study = load_study(study_path)
     with scratch_folder(_spill_disk(connection)) as scratch:
         described = _load(Reading(study, connection, scratch), study_path.parent)
+    write_skipped(connection, study)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
     return pl.DataFrame(run | texts | {"settings": study.model_dump_json(by_alias=True)})
 

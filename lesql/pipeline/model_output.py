@@ -28,10 +28,10 @@ def write_output(
     connection: DuckDBPyConnection, frame: pl.DataFrame, declared: Declared, study: Study | None
 ) -> None:
     covariates = study.covariates if study and declared.has_covariates else []
-    # A covariate may have the name of a column of a table that the study does not ask for.
-    taken = {name.casefold() for name in declared.types}
-    covariates = [name for name in covariates if name.casefold() not in taken]
-    types = _with_covariates(declared.types, covariates)
+    # Only in a table that is not asked for can a covariate take the name of a column.
+    taken = {name.casefold() for name in covariates}
+    own = {name: kind for name, kind in declared.types.items() if name.casefold() not in taken}
+    types = _with_covariates(own, covariates)
     if undeclared := set(frame.columns) - set(types):
         raise ValueError(f"{declared.table} does not declare {sorted(undeclared)}")
     pooled = ["sex", *covariates] if declared.has_covariates else []

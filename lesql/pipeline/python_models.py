@@ -4,10 +4,9 @@ import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
-from threading import Lock
-from typing import Any, TypeVar
+from typing import Any
 
 import duckdb
 import ibis
@@ -24,9 +23,6 @@ from lesql.study.schema import Study
 Frame = pl.DataFrame
 Session = duckdb.DuckDBPyConnection
 EXAMPLE_STUDY = SEEDS / "example" / "study.yml"
-Shared = TypeVar("Shared")
-_shared: dict[tuple[str, object], Any] = {}
-_sharing = Lock()
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,9 @@ class Dbt:
 
 def study_of(study: Ref) -> Study:
     """The resolved study, from the `study` model."""
-    return _parse_study(study.frame()["settings"].item())
+    return _parse_study(
+        study.session.execute(f"select settings from {study.name}").fetchall()[0][0]
+    )
 
 
 @cache
@@ -79,16 +77,13 @@ def life_table_inputs(fits: Ref) -> LifeTableInputs:
         working("reference_rates").frame(),
         working("reference_strata").frame(),
         working("follow_up_lengths").frame(),
+        _memory_of(working("study").frame("run_id").item()),
     )
 
 
-def once(dbt: Dbt, work: Callable[[LifeTableInputs], Shared], fits: Ref) -> Shared:
-    """Work that gives several tables is done for the first of their models in a dbt run."""
-    with _sharing:
-        if (dbt.run_id, work) not in _shared:
-            _shared.clear()
-            _shared[dbt.run_id, work] = work(life_table_inputs(fits))
-        return _shared[dbt.run_id, work]
+@lru_cache(maxsize=1)
+def _memory_of(run_id: str) -> dict[object, Any]:
+    return {}
 
 
 def adapt(
@@ -104,8 +99,11 @@ def adapt(
         with session.cursor() as connection:
             names = dbt_class(lambda name: Ref(connection, name.replace('\\"', '"')))
             try:
-                frame = model(Dbt(names.ref, names.source, study_path, hints["run_id"]), connection)
-                study = Ref(connection, f"{WORK_SCHEMA}.study")
+                study, frame = Ref(connection, f"{WORK_SCHEMA}.study"), Frame()
+                if not hints["asked_by"] or study_of(study).asks_for(hints["asked_by"]):
+                    frame = model(
+                        Dbt(names.ref, names.source, study_path, hints["run_id"]), connection
+                    )
                 write_output(
                     connection, frame, declared, study_of(study) if declared.needs_study else None
                 )

@@ -19,26 +19,25 @@ def main() -> None:
         with turn:
             print(line, file=channel, flush=True)
 
-    def send(**message: object) -> None:
-        write(json.dumps(message))
-
     threading.Thread(target=_exit_with_parent, args=[write], daemon=True).start()
-
-    def on_event(event: Any) -> None:
-        if event.info.name == "LogStartLine":
-            send(
-                model=event.data.node_info.node_name,
-                done=event.data.index - 1,
-                total=event.data.total,
-            )
-
     # The imports and the parse make millions of lasting objects, which collecting only re-scans.
     gc.set_threshold(500_000)
     # Two models run at once, and each short call out of Python would otherwise wait 5 ms to return.
     sys.setswitchinterval(0.0002)
+    invoke(sys.argv[1:], lambda message: write(json.dumps(message)))
+    os._exit(0)  # Tearing down the interpreter takes most of a second, and all is written.
+
+
+def invoke(arguments: list[str], send: Callable[[dict[str, Any]], None]) -> None:
+    """Run dbt. The last message has each model's `seconds`, or else the `failure`."""
     from dbt.cli.main import dbtRunner
 
-    outcome = dbtRunner(callbacks=[on_event]).invoke(sys.argv[1:])
+    def on_event(event: Any) -> None:
+        if event.info.name == "LogStartLine":
+            name = event.data.node_info.node_name
+            send({"model": name, "done": event.data.index - 1, "total": event.data.total})
+
+    outcome = dbtRunner(callbacks=[on_event]).invoke(arguments)
     results: list[Any] = list(getattr(outcome.result, "results", []))
     failures = [result for result in results if result.status == "error"]
     if outcome.success:
@@ -46,12 +45,11 @@ def main() -> None:
 
         # This hides a failure to write the file out, so staging looks for a log that is left.
         DuckDBConnectionManager.env().close()
-        send(seconds={result.node.name: result.execution_time for result in results})
+        send({"seconds": {result.node.name: result.execution_time for result in results}})
     elif failures:
-        send(failure=str(failures[0].message), failed_model=failures[0].node.name)
+        send({"failure": str(failures[0].message), "failed_model": failures[0].node.name})
     else:
-        send(failure=str(outcome.exception))
-    os._exit(0)  # Tearing down the interpreter takes most of a second, and all is written.
+        send({"failure": str(outcome.exception)})
 
 
 def _exit_with_parent(write: Callable[[str], None]) -> None:

@@ -24,7 +24,12 @@ def shareable_tables(
     """The tables with nothing about `most_hidden` patients or fewer. 0 leaves them as they are."""
     if most_hidden < 0:
         raise LesqlError(f"suppress is {most_hidden}. Give 0 to hide nothing, or more.")
-    written, known = results.database.stat().st_mtime_ns, shareable_names(results)
+    with results.held_open() as held:
+        return _shareable(held, most_hidden, names)
+
+
+def _shareable(results: Results, most_hidden: int, names: Iterable[str] | None) -> Tables:
+    known = shareable_names(results)
     chosen = known if names is None else list(names)
     for name in chosen:
         if name not in known:
@@ -34,8 +39,6 @@ def shareable_tables(
     if most_hidden > 0:
         policy = Policy(results, most_hidden)
         tables = {name: _protected(frame, RULES[name], policy) for name, frame in tables.items()}
-    if results.database.stat().st_mtime_ns != written:
-        raise LesqlError(f"{results.database} was changed while it was read. Try again.")
     return tables
 
 

@@ -89,7 +89,7 @@ def study_sql(
             f", {level_order(study, name, column)} as {identifier(f'{name}_order')}"
             for name, column in numbered.items()
         ),
-        "covariate_comments": _comments(study),
+        "covariate_comments": covariate_comments(study),
         "reference_group": group,
         "loss_rules": " ".join(
             sorted({a.follow_up.lost.removesuffix("_time_varying") for a in cohorts.values()})
@@ -169,7 +169,7 @@ def _band(number: str, covariate: Covariate) -> str:
     return f"case when {number} is null then {literal(MISSING)} {cases} else {top} end"
 
 
-def _comments(study: Study) -> str:
+def covariate_comments(study: Study) -> str:
     """Statements in which LESQL_TABLE stands for the table."""
     comments = {}
     for name in study.covariates:

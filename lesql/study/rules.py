@@ -57,15 +57,13 @@ def _problems(study: Study, name: str, analysis: Analysis) -> Iterator[str]:
 
 
 def _reserved_names(study: Study) -> set[str]:
-    """A table that nobody asks for is empty, so its columns take no name from a covariate."""
-    tables = [analysis.life_table for analysis in study.analyses.values() if analysis.life_table]
-    asked = {None, *(key for table in tables for key, value in table if value)}
-    return _WORKING_NAMES | {
-        name
+    """A table with `yields_names` reserves none while it is not asked for, and so is empty."""
+    reserving = (
+        model
         for model in result_models().values()
-        if model.meta.get("covariates") and model.meta.get("asked_by") in asked
-        for name in model.columns
-    }
+        if not model.meta.get("yields_names") or study.asks_for(model.meta["asked_by"])
+    )
+    return _WORKING_NAMES | {n for m in reserving if m.meta.get("covariates") for n in m.columns}
 
 
 def _covariate_problems(study: Study, analysis: Analysis) -> Iterator[str]:
@@ -119,9 +117,12 @@ def _term_problems(
     key: str, formula: tuple[Term, ...], categories: list[str], numbers: tuple[str, ...]
 ) -> Iterator[str]:
     yield from unknown_names(key, variables_of(formula), [*numbers, *categories])
-    for factor in (factor for term in formula for factor in term):
-        if factor.knots and factor.variable not in numbers:
-            yield f"{key} has a spline of '{factor.variable}', which is not a number."
+    splined = [factor.variable for factor in {f for term in formula for f in term if f.knots}]
+    for name in sorted(splined):
+        if name not in numbers:
+            yield f"{key} has a spline of '{name}', which is not a number."
+        if splined.count(name) > 1:
+            yield f"{key} has splines of '{name}' with different knots. Give them the same."
 
 
 def _categories(analysis: Analysis) -> list[str]:

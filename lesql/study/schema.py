@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from functools import reduce
 from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -106,6 +107,10 @@ class FollowUp(Section):
     @property
     def is_weighted(self) -> bool:
         return self.lost in ("weight", "weight_time_varying")
+
+    @property
+    def imputes_deaths(self) -> bool:
+        return self.lost == "impute"
 
     @property
     def is_linked(self) -> bool:
@@ -280,7 +285,7 @@ class Analysis(Section):
 
     @property
     def imputations(self) -> int:
-        imputes = self.follow_up.lost == "impute" or self.include.missing_cd4 == "impute"
+        imputes = self.follow_up.imputes_deaths or self.include.missing_cd4 == "impute"
         return self.imputation.count if imputes else 1
 
     @property
@@ -359,6 +364,13 @@ class Study(Section):
     reference: Annotated[Reference, BeforeValidator(_as_reference)] | None = None
     limits: Limits = Field(default_factory=Limits)
     analyses: dict[Text, Analysis] = Field(min_length=1)
+
+    def asks_for(self, key: str) -> bool:
+        """Whether any analysis has a key or property, written as in `life_table.horizons`."""
+        return any(
+            reduce(lambda section, name: section and getattr(section, name), key.split("."), own)
+            for own in self.analyses.values()
+        )
 
     @property
     def covariates(self) -> list[str]:

@@ -100,9 +100,9 @@ def _band_rows(number: int, analysis: Analysis) -> list[dict[str, object]]:
 def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
     include, follow_up = analyses[0].include, analyses[0].follow_up
     cases, landmark = include.case_finding, follow_up.landmark
-    cox = [a for a in analyses if a.model.kind == "cox"]
-    timed = [*cox, *(a for a in analyses if a.cumulative_hazard or a.observed_survival)]
-    cox_variables = {name for a in cox for name in variables_of(terms.model_terms(a))}
+    timed = [
+        a for a in analyses if a.model.kind == "cox" or a.cumulative_hazard or a.observed_survival
+    ]
     return {
         "cohort_id": number,
         **include.model_dump(exclude={"case_finding", "where"}),
@@ -119,11 +119,23 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
         "landmark_date": landmark.date if landmark else None,
         "landmark_days": int(landmark.after_years * DAYS_IN_YEAR) if landmark else None,
         "needs_risk_sets": bool(timed),
-        "risk_by_age": bool({"age", "age_band"} & cox_variables) or any(a.age_bands for a in timed),
-        "risk_by_year": bool({"year", "period"} & cox_variables) or any(a.periods for a in timed),
+        "risk_last_age": max(
+            (_last_cut(a, "age", "age_band", a.age_bands) for a in timed), default=0
+        ),
+        "risk_last_year": max(
+            (_last_cut(a, "year", "period", a.periods) for a in timed), default=0
+        ),
         "needs_person_years": any(analysis.odds_ratios for analysis in analyses),
         "today": date.today(),
     }
+
+
+def _last_cut(analysis: Analysis, number: str, banded: str, edges: list[int] | None) -> int:
+    """The last age or year at which an analysis' risk sets change, or at least begin."""
+    used = variables_of(terms.model_terms(analysis)) if analysis.model.kind == "cox" else []
+    if number in used:
+        return 9999
+    return (edges or [0])[-1 if banded in used else 0]
 
 
 def _exclusion_reasons(analysis: Analysis) -> list[str]:

@@ -4,6 +4,7 @@ import ibis
 import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.frames import pulled
 from lesql.errors import LesqlError, listing
 from lesql.fitting.estimable import require_estimable
 from lesql.life_tables.plan import LifeTableInputs, LifeTablePlan
@@ -45,7 +46,7 @@ def _require_usable_cells(study: Study, cells: ibis.Table, profile: pl.DataFrame
         given=table.given_rate.count(),
         unmatched=table.count(where=table.reference_rate.isnull()),
     )
-    found = {row["analysis"]: row for row in counts.to_polars().to_dicts()}
+    found = {row["analysis"]: row for row in pulled(counts).to_dicts()}
     if (total := sum(row["cells"] for row in found.values())) > study.limits.cells:
         raise LesqlError(
             f"the study has {total:,} exposure cells, past the limit of {study.limits.cells:,}. "
@@ -79,7 +80,7 @@ def _why(named: NamedAnalysis, cells: ibis.Table, profile: pl.DataFrame) -> str:
     ]
     counted, late = patients.filter(pl.col("exclusion_reason").is_null()).select(kinds).sum().row(0)
     own = cells.filter(cells.analysis == named.name)
-    if own.filter(own.deaths > 0).count().execute():
+    if len(pulled(own.filter(own.deaths > 0).limit(1))):
         causes.append("some are below the first of age_bands or before the first of periods")
     elif counted:
         causes.append(f"{counted:,} are before entry or outside follow_up.from and .to")
@@ -96,7 +97,7 @@ def _why(named: NamedAnalysis, cells: ibis.Table, profile: pl.DataFrame) -> str:
 def _unmatched(named: NamedAnalysis, cells: ibis.Table) -> LesqlError:
     table = cells.filter(cells.analysis == named.name, ~cells.is_left_out)
     keys = ["sex", "reference_group", "age"]
-    found = table.select(*keys, matched=table.reference_rate.notnull()).distinct().to_polars()
+    found = pulled(table.select(*keys, matched=table.reference_rate.notnull()).distinct())
     lacking = found.filter(~pl.col("matched")).sort(keys)
     files = listing(named.study.reference.files if named.study.reference else [])
     matched = {"", *found.filter("matched")["reference_group"]}

@@ -8,6 +8,7 @@ import ibis
 import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis
+from lesql.aggregates.frames import pulled
 from lesql.errors import listing
 from lesql.labels import plain_name
 from lesql.study import terms
@@ -147,7 +148,7 @@ def id_coverage_warnings(named: NamedAnalysis, patterns: ibis.Table) -> Found:
     counts = (
         table.group_by("programme")
         .aggregate(lost=table.patients.sum(), with_id=table.with_id.sum())
-        .to_polars()
+        .pipe(pulled)
     )
     coverage = (
         counts.filter(pl.col("lost") >= _FEWEST_LOST)

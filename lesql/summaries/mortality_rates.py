@@ -20,7 +20,9 @@ def mortality_rates(study: Study, cells: ibis.Table) -> pl.DataFrame:
         groups = (
             used if analysis.model.kind == "observed" else [name for name in used if name == "sex"]
         )
-        rows = named.with_age_bands(named.cells(cells, [*groups, "age", "duration"], OBSERVED_SUMS))
+        rows = named.with_age_bands(
+            named.cells(cells, [*groups, named.age_key, "duration"], OBSERVED_SUMS)
+        )
         has_counts = rows["person_years"].null_count() == 0
         if rows.is_empty() or (not has_counts and not analysis.age_bands):
             continue

@@ -21,7 +21,7 @@ def mortality_ratios(study: Study, cells: ibis.Table) -> pl.DataFrame:
 def _ratios(named: NamedAnalysis, cells: ibis.Table) -> pl.DataFrame:
     analysis = named.analysis
     period = ["period"] if analysis.periods else []
-    by_time = named.cells(cells, ["sex", "age", "duration", *period], OBSERVED_SUMS)
+    by_time = named.cells(cells, ["sex", named.age_key, "duration", *period], OBSERVED_SUMS)
     if by_time.is_empty() or by_time["person_years"].null_count():
         return pl.DataFrame()
     by_time = duration_labels(named.with_age_bands(by_time))

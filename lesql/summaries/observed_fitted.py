@@ -29,7 +29,7 @@ def _observed_fitted(
     """Both rates are standardised over the CD4 bands with follow-up in the row."""
     analysis = named.analysis
     cd4 = [analysis.cd4_covariate] if analysis.cd4_covariate else []
-    rows = predictable_cells(named, cells, [*cd4, "sex", "age"])
+    rows = predictable_cells(named, cells, [*cd4, "sex", named.age_key])
     if rows.is_empty():
         return rows
     rows = named.with_age_bands(rows)

@@ -7,7 +7,7 @@ import ibis
 import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
-from lesql.aggregates.frames import from_rows
+from lesql.aggregates.frames import from_rows, pulled
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
 from lesql.labels import ALL, NO_RESULT
@@ -156,7 +156,7 @@ def _is_sliver(named: NamedAnalysis, cells: ibis.Table) -> bool:
     """Whether all that is left out is the few hours before the first period's first new year."""
     table = cells.filter(cells.analysis == named.name, cells.is_left_out)
     real = table.filter((table.age < table.first_age) | (table.period_year < table.first_year))
-    return not real.count().execute()
+    return pulled(real.limit(1)).is_empty()
 
 
 def _absent_covariates(named: NamedAnalysis, characteristics: pl.DataFrame) -> Found:

@@ -8,19 +8,19 @@ with cohorts as (
 spells as (
     select
         spells.*,
-        cohorts.risk_by_age,
-        cohorts.risk_by_year
+        cohorts.risk_last_age,
+        cohorts.risk_last_year
     from {{ ref('lesql', 'spells') }} as spells
     inner join cohorts on spells.cohort_id = cohorts.cohort_id
 ),
 
--- Spells are cut at birthdays and new years only where an analysis tells them apart.
+-- Spells are cut at birthdays and new years only up to the last that an analysis tells apart.
 ages as (
     select
         *,
         {{ each_integer(
-            'case when risk_by_age then ' ~ whole_years('least(entry_tick, exit_tick - 1) - birth_tick') ~ ' else 0 end',
-            'case when risk_by_age then ' ~ whole_years('exit_tick - 1 - birth_tick') ~ ' else 0 end'
+            'least(' ~ whole_years('least(entry_tick, exit_tick - 1) - birth_tick') ~ ', risk_last_age)',
+            'least(' ~ whole_years('exit_tick - 1 - birth_tick') ~ ', risk_last_age)'
         ) }} as age
     from spells
 ),
@@ -28,9 +28,8 @@ ages as (
 cut_by_age as (
     select
         *,
-        greatest(entry_tick, case when risk_by_age then birth_tick + age * {{ year }} end)
-            as age_from_tick,
-        least(exit_tick, case when risk_by_age then birth_tick + (age + 1) * {{ year }} end)
+        greatest(entry_tick, birth_tick + age * {{ year }}) as age_from_tick,
+        least(exit_tick, case when age < risk_last_age then birth_tick + (age + 1) * {{ year }} end)
             as age_until_tick
     from ages
 ),
@@ -39,8 +38,8 @@ years as (
     select
         *,
         {{ each_integer(
-            'case when risk_by_year then ' ~ whole_years('least(age_from_tick, age_until_tick - 1)') ~ ' else 0 end',
-            'case when risk_by_year then ' ~ whole_years('age_until_tick - 1') ~ ' else 0 end'
+            'least(' ~ whole_years('least(age_from_tick, age_until_tick - 1)') ~ ', risk_last_year)',
+            'least(' ~ whole_years('age_until_tick - 1') ~ ', risk_last_year)'
         ) }} as calendar_year
     from cut_by_age
 ),
@@ -48,10 +47,11 @@ years as (
 pieces as (
     select
         *,
-        greatest(age_from_tick, case when risk_by_year then calendar_year * {{ year }} end)
-            as from_tick,
-        least(age_until_tick, case when risk_by_year then (calendar_year + 1) * {{ year }} end)
-            as until_tick
+        greatest(age_from_tick, calendar_year * {{ year }}) as from_tick,
+        least(
+            age_until_tick,
+            case when calendar_year < risk_last_year then (calendar_year + 1) * {{ year }} end
+        ) as until_tick
     from years
 ),
 
@@ -72,8 +72,8 @@ marked as (
 
 select
     stratum,
-    cast(case when risk_by_age then age end as integer) as age,
-    cast(case when risk_by_year then calendar_year end as integer) as year,
+    cast(age as integer) as age,
+    cast(calendar_year as integer) as year,
     cast(
         (case when side = 0 then from_tick else until_tick end - start_tick)
         // ({{ day_ticks() }} // 2) as integer

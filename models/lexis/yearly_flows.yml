@@ -2,6 +2,9 @@ models:
   - name: yearly_flows
     description: >-
       Entries, exits and the number in care for each analysis, civil year and birth cohort.
+    config:
+      meta:
+        asked_by: trends
     data_tests:
       - lesql.grain:
           arguments:

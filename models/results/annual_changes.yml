@@ -6,6 +6,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: trends
         disclosure:
           steps: [rates.annual_changes]
           columns: [measure, from_year, to_year, percent_change, ci_lower, ci_upper]

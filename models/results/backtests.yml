@@ -5,6 +5,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: backtest
         disclosure:
           steps: [levels.common_levels, ratios.backtests]
           columns: [

@@ -5,6 +5,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: characteristics
         disclosure:
           steps: [counts.characteristics_by_level]
           columns: [by_variable, by_level, variable, level, patients, share]

@@ -6,6 +6,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: cumulative_hazard
         disclosure:
           steps: [levels.common_levels, curves.cumulative_hazards]
           columns: [

@@ -6,6 +6,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: life_table.entrants
         disclosure:
           steps: [
             expectancies.life_expectancy, levels.common_levels, levels.without_thin_groups,

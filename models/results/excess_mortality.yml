@@ -6,7 +6,8 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
-        asked_by: excess_at
+        asked_by: life_table.excess_at
+        yields_names: true
         disclosure:
           steps: [expectancies.without_own_rates, levels.common_levels]
           columns: [

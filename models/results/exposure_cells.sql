@@ -16,15 +16,14 @@ select
     age,
     model_duration as duration,
     year,
-    sum(person_years) as person_years,
-    sum(deaths) as deaths,
-    sum(squared_weight_deaths) as squared_weight_deaths,
-    sum(unweighted_person_years) as unweighted_person_years,
+    {% for name in ['person_years', 'deaths', 'squared_weight_deaths', 'unweighted_person_years'] %}
+        {{ repeatable_sum(name) }} as {{ name }},
+    {% endfor %}
     cast(sum(unweighted_deaths) as bigint) as unweighted_deaths,
     -- Where the reference has strata that are no covariates, the mean keeps the expected deaths.
     case
         when min(reference_rate) = max(reference_rate) then min(reference_rate)
-        else sum(person_years * reference_rate) / sum(person_years)
+        else {{ repeatable_sum('expected_deaths') }} / {{ repeatable_sum('person_years') }}
     end as reference_rate
 {{ study_sql('level_orders') }}
 from cells

@@ -5,6 +5,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: odds_ratios
         disclosure:
           steps: [levels.common_levels, ratios.first_year_odds]
           columns: [age_band, first_year_deaths, later_deaths, odds_ratio, ci_lower, ci_upper]

@@ -6,6 +6,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: life_table.extrapolate
         disclosure:
           steps: [expectancies.gompertz_lines, levels.common_levels, levels.without_thin_groups]
           columns: [age, width, rate, ci_lower, ci_upper, reference_rate, note]

@@ -4,6 +4,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: follow_up.imputes_deaths
         disclosure:
           steps: [counts.imputed_deaths]
           columns: [period, deaths, imputed_deaths, share_imputed, is_total]

@@ -1,7 +1,6 @@
 from lesql.life_tables.comparisons import expectancy_tables
-from lesql.pipeline.python_models import Dbt, Frame, Session, once
+from lesql.pipeline.python_models import Dbt, Frame, Session, life_table_inputs
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
-    fits = dbt.ref("lesql", "fitted_models")
-    return once(dbt, expectancy_tables, fits).life_expectancy
+    return expectancy_tables(life_table_inputs(dbt.ref("lesql", "fitted_models"))).life_expectancy

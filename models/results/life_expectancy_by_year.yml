@@ -5,6 +5,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: life_table.years
         disclosure:
           steps: [expectancies.life_expectancy, levels.common_levels, levels.without_thin_groups]
           columns: [

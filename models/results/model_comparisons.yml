@@ -6,6 +6,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: compare_to
         disclosure:
           steps: [levels.common_levels]
           columns: [

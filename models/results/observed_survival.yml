@@ -6,6 +6,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: observed_survival
         disclosure:
           steps: [levels.common_levels, curves.observed_survival]
           columns: [

@@ -4,6 +4,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: odds_ratios
         disclosure:
           steps: [estimates.odds_ratios, levels.common_levels]
           columns: [

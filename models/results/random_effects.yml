@@ -5,6 +5,7 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
+        asked_by: model.random_intercept
         disclosure:
           steps: [estimates.coefficients, levels.common_levels]
           columns: [variable, level, estimate, std_error, ci_lower, ci_upper, duration_from, ratio]

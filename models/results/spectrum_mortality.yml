@@ -6,6 +6,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: age_bands
         disclosure:
           steps: [levels.common_regions]
           columns: [

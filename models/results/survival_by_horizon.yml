@@ -6,7 +6,8 @@ models:
       materialized: lesql_table
       meta:
         covariates: true
-        asked_by: horizons
+        asked_by: life_table.horizons
+        yields_names: true
         disclosure:
           steps: [expectancies.without_own_rates, levels.common_levels, levels.without_thin_groups]
           columns: [

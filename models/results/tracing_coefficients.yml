@@ -5,6 +5,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: follow_up.imputes_deaths
         disclosure:
           columns: [variable, level, estimate, std_error, ci_lower, ci_upper, ratio, p_value]
     data_tests:

@@ -5,6 +5,7 @@ models:
     config:
       materialized: lesql_table
       meta:
+        asked_by: trends
         disclosure:
           steps: [rates.yearly_counts]
           columns: [

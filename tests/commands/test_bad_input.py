@@ -1,11 +1,16 @@
 """What stops a run gets one plain message, with no traceback and no patient's ID."""
 
+import json
+
 import polars as pl
 import pytest
-from support import BUILT_IN, command, write_study
+from in_process import cli
+from support import BUILT_IN, write_study
 
 import lesql
-from lesql.summaries.input_checks import describe_problem
+from lesql.summaries.cell_checks import cell_checks
+from lesql.summaries.input_checks import describe_problem, reasons_to_stop
+from validation.from_cells import FromCells
 
 
 def patients(count=60, **changes):
@@ -23,50 +28,12 @@ def patients(count=60, **changes):
 
 
 NUMBER = pl.col("number")
+DUPLICATED = patients(patient_id=pl.col("patient_id").replace("secret9", "secret3"))
 POISSON = {"kind": "poisson"}
+# One for each model that can stop a run.
 CASES = {
-    "duplicate": (
-        patients(patient_id=pl.col("patient_id").replace("secret9", "secret3")),
-        {},
-        "2 rows, first 5, 11",
-    ),
-    "unreadable dates": (
-        patients(death_date=pl.col("death_date").str.replace("-12-", "-13-")),
-        {},
-        "column death_date (30 rows",
-    ),
-    "too many invalid": (
-        patients(sex=pl.when(NUMBER >= 20).then("sex")),
-        {},
-        "20 of the 60 records in patients.csv are invalid",
-    ),
-    "no patients": (
-        patients(),
-        {"include": {"min_age": 90}},
-        "no patients left. Excluded: 60 under_age",
-    ),
-    "missing table": (patients(), {"preset": "schanzer_2018"}, "case_finding needs a table"),
-    "no registry": (
-        patients(has_id=True),
-        {"follow_up": {"lost": "weight"}},
-        "`registry_death_date`",
-    ),
-    "no deaths": (patients(death_date=None), {}, "no deaths"),
-    "singular": (
-        patients(twin="site"),
-        {"covariates": {"site": {}, "twin": {}}, "model": POISSON},
-        "cannot be told apart from site",
-    ),
-    "runaway": (
-        patients(
-            age_at_start=pl.col("age_at_start") + 0.01,
-            death_date=pl.when(NUMBER == 39).then(pl.lit("2005-12-02")),
-        ),
-        {"model": POISSON},
-        "did not converge: the effect of age",
-    ),
-    "below the reference": (patients(age_at_start=10), {}, "no rate for sex male at ages 10 to 11"),
-    "no IDs": (
+    "input": (DUPLICATED, {}, "2 rows, first 5, 11"),
+    "weights": (
         patients(
             last_visit_date=pl.when(NUMBER < 30)
             .then("last_visit_date")
@@ -75,19 +42,24 @@ CASES = {
         {"follow_up": {"lost": "weight"}},
         "no lost patient has an ID",
     ),
+    "cells": (patients(age_at_start=10), {}, "no rate for sex male at ages 10 to 11"),
+    "fit": (
+        patients(
+            age_at_start=pl.col("age_at_start") + 0.01,
+            death_date=pl.when(NUMBER == 39).then(pl.lit("2005-12-02")),
+        ),
+        {"model": POISSON},
+        "did not converge: the effect of age",
+    ),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_one_plain_message(tmp_path, case):
     table, analysis, message = CASES[case]
-    run = command(
-        "lesql",
-        "run",
-        write_study(tmp_path, {"patients": table}, reference=BUILT_IN, analyses={"main": analysis}),
-        cwd=tmp_path,
-    )
-    assert run.returncode == 1
+    study = write_study(tmp_path, {"patients": table}, reference=BUILT_IN, analyses={"a": analysis})
+    run = cli("run", study, cwd=tmp_path)
+    assert run.exit_code == 1
     assert message in run.stderr.splitlines()[-1]
     assert not any(
         words in run.stdout + run.stderr for words in ("Traceback", "secret", "unexpected")
@@ -95,15 +67,68 @@ def test_one_plain_message(tmp_path, case):
     assert not (tmp_path / "lesql.duckdb").exists()
 
 
-def test_a_few_invalid_records_or_a_raised_limit_let_a_run_go_on(tmp_path):
-    for blank, limits in ((19, {}), (20, {"invalid_share": 0.5})):
-        study = write_study(
-            tmp_path,
-            {"patients": patients(sex=pl.when(blank <= NUMBER).then("sex"))},
-            limits=limits,
-        )
-        found = lesql.check(study)
-        assert (found.reasons_to_stop, found.flow["excluded"].sum()) == ([], blank)
+@pytest.fixture(scope="module")
+def faulty(tmp_path_factory):
+    """A check of many faults at once, and its database."""
+    folder = tmp_path_factory.mktemp("faulty")
+    table = patients(
+        sex=pl.when(NUMBER >= 20).then("sex"),
+        has_id=True,
+        transfer_date=pl.when(NUMBER < 20).then(pl.lit("2005-13-02")),
+    )
+    analyses = {
+        "a_too_old": {"include": {"min_age": 90}},
+        "cases": {"preset": "schanzer_2018"},
+        "linked": {"follow_up": {"lost": "weight"}},
+    }
+    study = write_study(folder, {"patients": table}, analyses=analyses)
+    return lesql.check(study, folder / "check.duckdb"), lesql.Results(folder / "check.duckdb")
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        "column transfer_date (20 rows",
+        "20 of the 60 records in patients.csv are invalid",
+        "case_finding needs a table",
+        "`registry_death_date`",
+    ],
+)
+def test_each_reason_to_stop_is_named(faulty, message):
+    reasons = "\n".join(faulty[0].reasons_to_stop)
+    assert (message in reasons, "secret" in reasons) == (True, False)
+
+
+@pytest.mark.parametrize(("invalid", "share"), [(19, 0.05), (20, 0.5)])
+def test_a_few_invalid_records_or_a_raised_limit_leave_only_the_other_reasons(
+    faulty, invalid, share
+):
+    found, database = faulty
+    row = database.rows("from lesql_work.study")[0]
+    settings = json.loads(row["settings"]) | {"limits": {"invalid_share": share}}
+    is_invalid = pl.col("reason") == "invalid_record"
+    flow = found.flow.with_columns(excluded=pl.when(is_invalid).then(invalid).otherwise("excluded"))
+    reasons = reasons_to_stop(
+        row | {"settings": json.dumps(settings)}, found.problems.clear(), flow
+    )
+    assert [reason for reason in reasons if "are invalid" in reason] == []
+    assert f"no patients left. Excluded: {invalid} invalid_record, 40 under_age" in reasons[-1]
+
+
+@pytest.mark.parametrize(
+    ("deaths", "formula", "message"),
+    [(0, "site", "there are no deaths"), (5, "site + twin", "cannot be told apart from site")],
+)
+def test_cells_that_can_give_no_result_are_refused_before_any_fit(deaths, formula, message):
+    cells = pl.DataFrame({"site": ["a", "b"], "twin": ["c", "d"]})
+    cells = cells.with_columns(age=30, person_years=100, deaths=deaths, unweighted_deaths=deaths)
+    covariates = {"site": {}, "twin": {}}
+    given = FromCells({"covariates": covariates, "model": POISSON | {"formula": formula}}, cells)
+    profile = pl.DataFrame(
+        {"cohort_id": 1, "exclusion_reason": None, "counted_deaths": 0, "deaths_after_end": 0}
+    )
+    with pytest.raises(lesql.LesqlError, match=message):
+        cell_checks(given.unfitted, profile)
 
 
 def test_ids_that_lost_their_leading_zeros_stop_a_run(tmp_path):
@@ -141,13 +166,11 @@ def test_a_problem_with_a_survival_time_is_at_its_column(tmp_path):
 
 def test_check_lists_every_problem_and_keeps_their_rows(tmp_path):
     tables = {
-        "patients": CASES["duplicate"][0],
+        "patients": DUPLICATED,
         "visits": "patient_id,visit_date\nsecret1,2005-02-30\nsecret,2005-01-01\n",
     }
-    run = command(
-        "lesql", "check", write_study(tmp_path, tables), "--database", "rows.duckdb", cwd=tmp_path
-    )
-    assert run.returncode == 1
+    run = cli("check", write_study(tmp_path, tables), "--database", "rows.duckdb", cwd=tmp_path)
+    assert run.exit_code == 1
     assert all(
         words in run.stdout
         for words in ("duplicate_patient", "unreadable_date", "orphan", "visits.csv")
@@ -172,6 +195,6 @@ def test_commands_refuse_plainly_and_lose_nothing(tmp_path, arguments, message):
     write_study(tmp_path, {"patients": patients()})
     (tmp_path / "notes.txt").write_text("mine")
     before = {file: file.read_bytes() for file in tmp_path.rglob("*.*")}
-    run = command("lesql", *arguments, cwd=tmp_path)
-    assert (run.returncode, message in run.stderr, "Traceback" in run.stderr) == (1, True, False)
+    run = cli(*arguments, cwd=tmp_path)
+    assert (run.exit_code, message in run.stderr, "Traceback" in run.stderr) == (1, True, False)
     assert all(file.read_bytes() == content for file, content in before.items())

@@ -8,10 +8,13 @@ import subprocess
 import duckdb
 import pytest
 import yaml
-from support import BUILT_IN, EXAMPLE, ROOT, command, write_study
+from dbt.cli.main import dbtRunner
+from in_process import dbt_in
+from support import BUILT_IN, EXAMPLE, ROOT, command, sorted_table, write_study
 
 import lesql
 from lesql.errors import LesqlError
+from lesql.pipeline.worker import invoke
 
 NEW_TABLE = """
 -- depends_on: {{ ref('lesql', 'runs') }}
@@ -42,39 +45,56 @@ def succeeds(run: subprocess.CompletedProcess):
     return run
 
 
-def test_build_and_docs_then_a_failed_run_shows_as_incomplete(clone, tmp_path):
-    assert "ERROR=0" in succeeds(dbt("build", cwd=clone)).stdout
-    results = lesql.open_results(clone / "lesql.duckdb")
-    assert len(results.frame("life_expectancy")) == 1260
-    succeeds(dbt("docs", "generate", cwd=clone))
-    nodes = json.loads((clone / "target/manifest.json").read_text())["nodes"]
-    models = {key: node for key, node in nodes.items() if node["resource_type"] == "model"}
-    assert all(node["description"] for node in models.values())
-    # The new table needed its model and YAML file alone, and the run waited for it.
-    assert results.rows("from age_count") == [{"analysis": "main", "ages": 9}]
+def failure_of(*arguments, cwd, study):
+    """What stops a dbt command in this process, or None."""
+    messages = []
+    with dbt_in(cwd, {"LESQL_STUDY": str(study), "LESQL_KEEP_OPEN": "True"}):
+        invoke(
+            [*arguments, "--fail-fast", "--no-write-json", "--log-level", "none"], messages.append
+        )
+    return messages[-1].get("failure")
 
+
+@pytest.fixture(scope="module")
+def built(clone):
+    assert "ERROR=0" in succeeds(dbt("build", "--log-level-file", "none", cwd=clone)).stdout
+    return lesql.open_results(clone / "lesql.duckdb")
+
+
+def test_a_new_table_needs_only_its_model_and_every_model_is_described(clone, built):
+    assert built.rows("from age_count") == [{"analysis": "main", "ages": 9}]
+    nodes = json.loads((clone / "target/manifest.json").read_text())["nodes"].values()
+    assert all(node["description"] for node in nodes if node["resource_type"] == "model")
+
+
+def test_lesql_run_gives_the_same_tables_though_it_skips_models(built, example):
+    shapes = """
+        select table_name, tables.comment, column_name, data_type, columns.comment as of_column
+        from duckdb_tables() as tables
+        join duckdb_columns() as columns using (table_oid, table_name)
+        where tables.schema_name = 'main' and table_name <> 'age_count'
+        order by table_name, column_index"""
+    assert "backtests" not in example.seconds
+    assert built.rows(shapes) == example.rows(shapes)
+    for name in set(example.tables) - {"runs"}:
+        assert sorted_table(built, name).equals(sorted_table(example, name)), name
+
+
+def test_a_selection_never_mixes_two_studies_and_a_failed_run_is_incomplete(clone, built, tmp_path):
     other = write_study(tmp_path, extract=str(EXAMPLE / "extract"))
-    succeeds(dbt("run", "-s", "+cohort_flow", cwd=clone, LESQL_STUDY=str(other)))
-    mixed = dbt("run", "-s", "results", cwd=clone, LESQL_STUDY=str(other))
-    assert (mixed.returncode, "would mix two studies" in mixed.stdout) == (1, True)
-    assert results.rows("select finished from runs") == [{"finished": False}]
-    succeeds(dbt("run", "--exclude", "+cohort_flow", cwd=clone, LESQL_STUDY=str(other)))
-    assert lesql.open_results(results.database).frame("life_expectancy").is_empty()
+    assert failure_of("run", "-s", "+cohort_flow", cwd=clone, study=other) is None
+    assert "would mix two studies" in failure_of("run", "-s", "results", cwd=clone, study=other)
+    assert built.rows("select finished from runs") == [{"finished": False}]
+    assert failure_of("run", "--exclude", "+cohort_flow", cwd=clone, study=other) is None
+    assert lesql.open_results(built.database).frame("life_expectancy").is_empty()
 
-    study = write_study(
-        tmp_path, extract=str(EXAMPLE / "extract"), analyses={"main": {"include": {"min_age": 99}}}
-    )
-    failed = dbt("run", "--vars", json.dumps({"study": str(study)}), cwd=clone)
-    assert (
-        failed.returncode,
-        "no patients left" in failed.stdout,
-        "Traceback" in failed.stdout,
-    ) == (1, True, False)
-    assert results.rows("select finished, status from runs") == [
+    failure = failure_of("run", cwd=clone, study=write_study(tmp_path, extract="nowhere"))
+    assert ("nowhere" in failure, "Traceback" in failure) == (True, False)
+    assert built.rows("select finished, status from runs") == [
         {"finished": False, "status": "incomplete"}
     ]
     with pytest.raises(LesqlError, match="did not finish"):
-        lesql.open_results(results.database)
+        lesql.open_results(built.database)
 
 
 def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
@@ -120,7 +140,8 @@ def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
     analysis = {"include": {"min_age": 15}, "model": {"by": "sex"}, "life_table": {}}
     write_study(tmp_path, extract="mine.duckdb", reference=BUILT_IN, analyses={"main": analysis})
 
-    succeeds(dbt("deps", cwd=tmp_path))
+    with dbt_in(tmp_path, {}):
+        assert dbtRunner().invoke(["deps", "--log-level", "none"]).success
     limits = {"LESQL_MEMORY_LIMIT": "1GiB", "LESQL_THREADS": "1", "LESQL_SPILL_FOLDER": "spill"}
     succeeds(dbt("run", cwd=tmp_path, **limits))
     with duckdb.connect(tmp_path / "mine.duckdb") as connection:

@@ -3,6 +3,7 @@ import shutil
 
 import polars as pl
 import yaml
+from in_process import cli
 from support import EXAMPLE, ROOT, command
 
 import lesql
@@ -38,8 +39,8 @@ def test_the_tutorial_works_to_the_letter(tmp_path):
             elif program == "mkdir":
                 (tmp_path / arguments[0]).mkdir()
             else:
-                run = command(program, *arguments, cwd=tmp_path)
-                assert run.returncode == 0, run.stderr
+                run = cli(*arguments, cwd=tmp_path)
+                assert (program, run.exit_code) == ("lesql", 0), run.stderr
     assert list(lesql.open_results(tmp_path / "lesql.duckdb").study.analyses) == [
         "main",
         "higher_background",

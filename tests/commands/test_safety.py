@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import duckdb
 import pytest
-from support import BUILT_IN, EXAMPLE, ROOT, command, program, write_study
+from support import EXAMPLE, ROOT, command, program, write_study
 
 import lesql
 from lesql.errors import LesqlError
@@ -31,6 +31,17 @@ def database(tmp_path, example):
             create table patient_data.linked as select 1 as one;
             create view my_view as select count(*) as n from life_expectancy""")
     return path
+
+
+@pytest.fixture
+def quick_build(monkeypatch):
+    """For tests of what happens around the build."""
+
+    def build(study, folder, *_):
+        with duckdb.connect(folder / BUILD_FILE) as connection:
+            connection.execute("update runs set run_id = 'new'")
+
+    monkeypatch.setattr("lesql.api.build", build)
 
 
 @contextmanager
@@ -61,15 +72,9 @@ def run_id(database):
 
 def test_a_failed_run_changes_nothing(tmp_path, database):
     before = database.read_bytes()
-    analysis = {
-        "covariates": {"programme": {}, "twin": {"column": "programme"}},
-        "include": {"min_age": 15},
-        "model": {},
-    }
-    study = write_study(
-        tmp_path, extract=str(EXAMPLE / "extract"), reference=BUILT_IN, analyses={"main": analysis}
-    )
-    with pytest.raises(LesqlError, match="singular"):
+    analysis = {"include": {"where": "no_such_column > 1"}}
+    study = write_study(tmp_path, extract=str(EXAMPLE / "extract"), analyses={"main": analysis})
+    with pytest.raises(LesqlError, match="no_such_column"):
         lesql.run(study, database)
     assert database.read_bytes() == before
     assert not list(tmp_path.glob(".*.lesql"))
@@ -152,7 +157,7 @@ def test_a_full_disk_changes_nothing(tmp_path, database, room):
 
 
 @posix_only
-def test_a_run_succeeds_beside_a_reader_and_names_a_writer(database):
+def test_a_run_succeeds_beside_a_reader_and_names_a_writer(database, quick_build):
     earlier = run_id(database)
     with (
         held_open(database, read_only=False) as writer,
@@ -210,12 +215,9 @@ def test_a_run_keeps_the_group_and_mode_and_leaves_no_lock(tmp_path, database):
 
 
 @pytest.mark.parametrize("like_windows", [False, True])
-def test_a_kept_table_does_not_hide_a_new_run(tmp_path, database, monkeypatch, like_windows):
-    def build(study, folder, *_):
-        with duckdb.connect(folder / BUILD_FILE) as connection:
-            connection.execute("update runs set run_id = 'new'")
-
-    monkeypatch.setattr("lesql.api.build", build)
+def test_a_kept_table_does_not_hide_a_new_run(
+    tmp_path, database, monkeypatch, quick_build, like_windows
+):
     if like_windows:
         for module in ("lesql.api", "lesql.pipeline.staging"):
             monkeypatch.setattr(f"{module}.REPLACES_OPEN_FILES", False)

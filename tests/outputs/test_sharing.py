@@ -37,15 +37,19 @@ def results(tmp_path_factory):
         "durations": [0, 1],
         "covariates": {COVARIATE: {"column": "Site d'étude"}},
         "model": {"formula": f"age + duration + `{COVARIATE}`", "by": ["sex"]},
-        "life_table": {"draws": 100},
+        "life_table": {"draws": 100, "ages": [25, 45], "horizons": [5]},
         "trends": {},
+        "backtest": {"from_years": 2},
+        "observed_survival": {"by": [COVARIATE]},
+        "characteristics": {"by": [COVARIATE]},
         "cumulative_hazard": {"by": [COVARIATE]},
     }
     observed = {
         "based_on": ANALYSIS,
         "age_bands": [20, 30, 40, 50],
         "model": {"kind": "observed"},
-        "life_table": {"kind": "abridged"},
+        "life_table": {"kind": "abridged", "horizons": None},
+        "backtest": None,
     }
     study = write_study(
         folder,
@@ -71,7 +75,8 @@ def test_no_small_count_is_left(results, shared):
     counts = re.compile(
         "(.*deaths.*|patients|excluded|remaining|lost.*|problems|entrants|losses|transfers|in_care|at_risk)"
     )
-    small = pl.selectors.matches(f"^{counts.pattern}$").is_between(1e-6, 5)
+    modelled = pl.selectors.matches("^(expected|predicted)_deaths$")
+    small = (pl.selectors.matches(f"^{counts.pattern}$") - modelled).is_between(1e-6, 5)
     had = {
         name for name in results.tables if results.frame(name).select(small.any()).to_numpy().any()
     }
@@ -235,11 +240,18 @@ def test_the_report_is_whole_offline_and_keeps_text_as_text(results, tmp_path):
     assert not {"script", "b", "i", "link", "img"} & set(page.tags)
     assert all(link.startswith("#") for link in page.links)
     assert all(text in page.text for text in (*LEVELS, ANALYSIS, "<i>Title"))
-    assert page.tags.count("svg") == len(list(tmp_path.glob("*.png"))) == 9
+    assert page.tags.count("svg") == len(list(tmp_path.glob("*.png"))) == 12
     order = [
         "Life expectancy in years",
         "Warnings",
         "Invalid record",
+        "Patients at each level",
+        "Observed survival",
+        "present values",
+        "Differences in life expectancy",
+        "Standardised mortality ratios",
+        "under each rule",
+        "Back-test: the deaths after year 2",
         "Trends",
         "side by side",
         "Methods",

@@ -2,7 +2,8 @@
 
 import polars as pl
 import pytest
-from support import command, read_inputs, run_study, write_study
+from in_process import cli
+from support import read_inputs, run_study, write_study
 
 import lesql
 from lesql.errors import LesqlError
@@ -130,13 +131,12 @@ def test_rates_with_their_limits_and_ratios(results):
 
 
 def test_without_a_reference_a_table_with_gaps_has_no_result_and_the_command_says_so(tmp_path):
-    run = command(
-        "lesql",
+    run = cli(
         "run",
         write_study(tmp_path, {"rates": RATES}, analyses={"select": SELECT}),
         cwd=tmp_path,
     )
-    assert run.returncode == 3
+    assert run.exit_code == 3
     assert "an age band has no person-years" in run.stderr
     found = lesql.open_results(tmp_path / "lesql.duckdb").frame("life_expectancy")
     assert set(found.drop_nulls("life_expectancy")["group"]) == {"full"}

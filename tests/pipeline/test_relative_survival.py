@@ -1,6 +1,7 @@
 import numpy as np
 import polars as pl
 import pytest
+import yaml
 from polars.testing import assert_frame_equal
 from scipy import optimize, stats
 from statsmodels.api import families
@@ -188,17 +189,21 @@ def test_observed_and_fitted_rates_are_standardised_over_cd4(sensitivity, durati
     assert row["fitted_rate"].item() == pytest.approx(shares.dot(bands["fitted"]), rel=1e-4)
 
 
-@pytest.mark.parametrize("example", ["three_methods", "johnson_2019"])
-def test_the_other_examples_run_and_report(tmp_path, example):
-    results = lesql.run(ROOT / f"examples/{example}.yml", tmp_path / "lesql.duckdb")
+@pytest.mark.parametrize(
+    ("example", "heading"), [("three_methods", "Trends"), ("johnson_2019", "Cumulative hazards")]
+)
+def test_the_other_examples_run_and_report(tmp_path, example, heading):
+    study = yaml.safe_load((ROOT / f"examples/{example}.yml").read_text(encoding="utf-8"))
+    study["extract"] = str(ROOT / "examples" / study["extract"])
+    if example == "johnson_2019":  # Each imputation is a copy of every cell.
+        study["analyses"]["main"]["imputation"] = {"count": 2}
+    results = run_study(tmp_path, **study)
     assert results.frame("runs")["status"].item() == "complete"
     page = lesql.write_report(results.database, tmp_path / "report.html").read_text()
-    assert {"three_methods": "<h2>Trends</h2>", "johnson_2019": "<h2>Cumulative hazards</h2>"}[
-        example
-    ] in page
+    assert f"<h2>{heading}</h2>" in page
 
 
-def test_row_order_and_threads_change_nothing(tmp_path):
+def test_row_order_and_threads_change_nothing(tmp_path, request):
     tables = example_tables() | {
         "programmes": pl.DataFrame({"programme": range(1, 7), "ascertainment": "passive"})
     }
@@ -206,9 +211,13 @@ def test_row_order_and_threads_change_nothing(tmp_path):
         "based_on": "main",
         "include": {"missing_cd4": "impute"},
         "follow_up": {"lost": "impute"},
+        "imputation": {"count": 2},
+        "observed_survival": {},
     }
     found = []
     for seed in (1, 2):
+        if seed == 2:  # Only a new process can have another number of Polars threads.
+            request.getfixturevalue("own_process")
         shuffled = {
             name: frame.sample(fraction=1, shuffle=True, seed=seed)
             for name, frame in tables.items()
@@ -223,37 +232,39 @@ def test_row_order_and_threads_change_nothing(tmp_path):
             lesql.run(
                 study,
                 study.with_suffix(".duckdb"),
-                threads=seed,
+                threads=3 - seed,
                 memory_limit="1GB",
                 spill_folder=tmp_path / "spill",
             )
         )
-    for name in ("follow_up", "exposure_cells", "coefficients", "life_expectancy", "life_tables"):
+    for name in {"follow_up", *found[0].tables} - {"runs"}:
         assert_frame_equal(
             sorted_table(found[0], name), sorted_table(found[1], name), check_exact=True
         )
 
 
-def test_a_mistyped_visit_moves_no_closure_date(tmp_path, example):
-    tables = example_tables()
+@pytest.fixture(scope="module")
+def again(tmp_path_factory, example):
+    """The example with two mistyped visits, and with its own coefficients as published ones."""
+    folder, tables = tmp_path_factory.mktemp("again"), example_tables()
     slips = pl.DataFrame(
         {"patient_id": ["S00000001", "S00000002"], "visit_date": ["2013-01-01", "2099-01-01"]}
     )
     tables["visits"] = tables["visits"].vstack(
         slips.with_columns(pl.col("visit_date").str.to_date())
     )
-    results = run_study(tmp_path, tables, reference=BUILT_IN, analyses={"main": MAIN})
-    assert_frame_equal(sorted_table(results, "follow_up"), sorted_table(example, "follow_up"))
-    assert {"future_date", "stray_date"} <= set(results.frame("data_problems")["check_name"])
-
-
-def test_fitted_coefficients_can_be_published(tmp_path, example):
-    example.frame("coefficients").write_csv(tmp_path / "published.csv")
+    example.frame("coefficients").write_csv(folder / "published.csv")
     analysis = {"preset": "johnson_2013", "model": {"coefficients": "published.csv"}}
-    results = run_study(
-        tmp_path, extract=str(EXAMPLE / "extract"), reference=BUILT_IN, analyses={"main": analysis}
-    )
-    found, fitted = (sorted_table(each, "life_expectancy") for each in (results, example))
+    return run_study(folder, tables, reference=BUILT_IN, analyses={"main": analysis})
+
+
+def test_a_mistyped_visit_moves_no_closure_date(again, example):
+    assert_frame_equal(sorted_table(again, "follow_up"), sorted_table(example, "follow_up"))
+    assert {"future_date", "stray_date"} <= set(again.frame("data_problems")["check_name"])
+
+
+def test_fitted_coefficients_can_be_published(again, example):
+    found, fitted = (sorted_table(each, "life_expectancy") for each in (again, example))
     np.testing.assert_allclose(found["life_expectancy"], fitted["life_expectancy"])
     assert found["ci_lower"].null_count() == len(found)
 

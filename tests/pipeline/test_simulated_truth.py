@@ -161,7 +161,12 @@ def regions(tmp_path_factory):
         tmp_path_factory.mktemp("regions"),
         "johnson_2019",
         80_000,
-        traced={"based_on": "main", "follow_up": {"weibull": "tracing"}},
+        main={"preset": "johnson_2019", "imputation": {"count": 2}},
+        traced={
+            "based_on": "main",
+            "follow_up": {"weibull": "tracing"},
+            **dict.fromkeys(["covariates", "model", "cumulative_hazard"]),
+        },
     )
 
 

@@ -7,14 +7,21 @@ import polars as pl
 import pyreadstat
 import pytest
 import xlsxwriter
+import yaml
 from polars.testing import assert_frame_equal
-from support import BUILT_IN, example_tables, extract_table, read_inputs, sorted_table, write_study
+from support import (
+    BUILT_IN,
+    EXAMPLE,
+    example_tables,
+    extract_table,
+    read_inputs,
+    reading_problems,
+    run_study,
+    sorted_table,
+)
 
-import lesql
 from lesql.errors import LesqlError
 from lesql.sql import write_frame
-
-ANALYSES = {"main": {"preset": "johnson_2013", "life_table": {"draws": 50}}}
 
 
 def each_file(suffix, write):
@@ -92,39 +99,38 @@ WRITERS = {
 @pytest.fixture(scope="module")
 def tables():
     return {
-        name: frame.filter(pl.col("patient_id") < "S00002500")
+        name: frame.filter(pl.col("patient_id") < "S00000800")
         for name, frame in example_tables().items()
     }
 
 
-def results_in(folder, form, tables):
-    study = write_study(
-        folder, extract=WRITERS[form](folder, tables), reference=BUILT_IN, analyses=ANALYSES
-    )
+def tables_read(folder, form, tables):
+    """Every column of the first model's tables that holds a value, in one order of rows."""
+    extract = WRITERS[form](folder, tables)
     inputs = {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
-    results = lesql.run(study, folder / "results.duckdb")
+    connection = read_inputs(folder, extract=extract)
     assert all(file.read_bytes() == content for file, content in inputs.items())
-    return results
+    assert reading_problems(connection) == []
+    frames = {name: extract_table(connection, name) for name in tables}
+    return {
+        name: frame.select(tables[name].columns).sort(pl.all()) for name, frame in frames.items()
+    }
 
 
-@pytest.fixture(scope="module")
-def from_csv(tmp_path_factory, tables):
-    return results_in(tmp_path_factory.mktemp("csv"), "csv", tables)
+@pytest.mark.parametrize("form", [form for form in WRITERS if form != "exchange"])
+def test_every_format_gives_the_tables_that_were_written(tmp_path, tables, form):
+    for name, frame in tables_read(tmp_path, form, tables).items():
+        written = tables[name].cast(frame.schema)
+        assert_frame_equal(frame, written.sort(pl.all()), check_exact=True)
 
 
-@pytest.mark.parametrize("form", list(WRITERS)[1:])
-def test_the_results_are_identical(tmp_path, tables, from_csv, form):
-    results = results_in(tmp_path, form, tables)
-    for name in (
-        "eligibility",
-        "follow_up",
-        "exposure_cells",
-        "coefficients",
-        "life_expectancy",
-        "data_problems",
-    ):
+def test_the_exchange_tables_give_identical_results(tmp_path, example):
+    extract = exchange(tmp_path, example_tables())
+    analyses = yaml.safe_load((EXAMPLE / "study.yml").read_text())["analyses"]
+    results = run_study(tmp_path, extract=extract, reference=BUILT_IN, analyses=analyses)
+    for name in ("eligibility", "follow_up", "exposure_cells", "life_expectancy", "data_problems"):
         assert_frame_equal(
-            sorted_table(results, name), sorted_table(from_csv, name), check_exact=True
+            sorted_table(results, name), sorted_table(example, name), check_exact=True
         )
 
 

@@ -11,6 +11,7 @@ Pair = tuple[Value, Value]
 # A pair is refused if it is so beside each of these, which hold all that any option needs.
 _CONTEXTS = [
     {"age_bands": "ten", "durations": "two", "covariates": "both", "missing_cd4": "exclude"}
+    | ({"by": "region"} if model == "poisson" else {})
     | {"records": records, "lost": lost, "model": model, "life_table": table}
     for records, lost, model, table in product(
         OPTIONS["records"].values,

@@ -16,7 +16,7 @@ from validation.grid.cohort import (
     reference_rate,
 )
 
-REFERENCE_AGES = 110
+REFERENCE_AGES, REFERENCE_YEARS = 110, range(2003, 2019)
 _MISTYPED_VISITS = ("2016-06-03", "2017-02-11", "2018-10-20", "2020-04-07", "2023-08-29")
 _DAYS_BETWEEN_CHECKS, _TRACED = 91, 3000
 
@@ -125,6 +125,7 @@ def _tracing(rng: np.random.Generator, like: pl.DataFrame) -> pl.DataFrame:
     died = days < DAYS_AT_RISK_AFTER_LOSS
     return like.select(
         "sex",
+        "programme",
         birth_date=_dates(like, "birth"),
         start_date=_dates(like, "start"),
         last_visit_date=as_dates(last_visit),
@@ -135,7 +136,7 @@ def _tracing(rng: np.random.Generator, like: pl.DataFrame) -> pl.DataFrame:
 
 
 def _reference() -> pl.DataFrame:
-    keys = product(SEXES, ("north", "south"), range(REFERENCE_AGES + 1), range(2003, 2019))
+    keys = product(SEXES, ("north", "south"), range(REFERENCE_AGES + 1), REFERENCE_YEARS)
     rows = pl.DataFrame(list(keys), ["sex", "region", "age", "year"], orient="row")
     sex, region, age, year = (column.to_numpy() for column in rows)
     return rows.with_columns(rate=reference_rate(sex == "female", region == "south", age, year))

@@ -47,6 +47,15 @@ _CASES = {
         "covariates": "cd4",
         "within_sex": "yes",
     },
+    "a smooth excess that wanes, on a moving reference, with weights": {
+        "lost": "weight",
+        "smooth": "yes",
+        "extrapolate": "waning",
+        "reference_path": "cohort",
+        "horizons": "yes",
+        "backtest": "yes",
+        "observed_survival": "yes",
+    },
 }
 HARD_CASES: dict[str, Choice] = {
     name: DEFAULTS | {"durations": "two"} | values for name, values in _CASES.items()

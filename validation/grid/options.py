@@ -52,6 +52,8 @@ def _is_regression(choice: Choice) -> bool:
 
 _CD4 = {"cd4": {"column": "baseline_cd4", "breaks": [0, 200, 350]}}
 _NESTED: Settings = {"region": {}, "programme": {}}
+KNOTS = [-0.5, 0.5, 1.5]
+SMOOTH_TERM = f"rcs(log_duration, {KNOTS})"
 _RULES = ("censor", "clinic", "weight", "weight_time_varying", "registry", "impute")
 OPTIONS = {
     "records": Option(None, _each("clinics", "register")),
@@ -67,8 +69,12 @@ OPTIONS = {
         lambda choice: choice["lost"].startswith("weight"),
     ),
     "weibull": Option(
-        "follow_up.weibull",
-        _each("published", "tracing"),
+        "follow_up",
+        {
+            "published": None,
+            "tracing": {"weibull": "tracing"},
+            "by_programme": {"weibull": "tracing", "weibull_programme_effects": True},
+        },
         _imputes_deaths,
     ),
     # 1 January 2007 and 2013 each lie a quarter of a day from an edge of the periods.
@@ -105,7 +111,11 @@ OPTIONS = {
     "periods": Option("periods", _optional(to_2013=[2004, 2007, 2013], to_2016=[2006, 2011, 2016])),
     "covariates": Option("covariates", _optional(cd4=_CD4, nested=_NESTED, both=_CD4 | _NESTED)),
     "reference_multiplier": Option("reference_multiplier", {"1": 1, "1.5": 1.5}),
-    "model": Option("model.kind", _each("excess_hazard", "poisson", "cox", "observed")),
+    "model": Option(
+        "model.kind", _each("excess_hazard", "relative_mortality", "poisson", "cox", "observed")
+    ),
+    "smooth": Option(None, _each("no", "yes"), _is_regression),
+    "baselines": Option("baselines", {"male": None, "female": {"sex": "female"}}),
     "linear_year": Option(None, _each("no", "yes"), _is_regression),
     "by": Option("model.by", _optional(sex=["sex"], region=["region"])),
     "split_at": Option("model.split_at", {"none": None, "1": [1]}, _is_regression),
@@ -134,6 +144,13 @@ OPTIONS = {
     "within_sex": Option("life_table.within_sex", {"no": None, "yes": True}, _has_averages),
     "entrants": Option("life_table.entrants", {"no": None, "yes": True}, _has_table),
     "reference_year": Option("life_table.reference_year", {"last": None, "2011": 2011}, _has_table),
+    "reference_path": Option("life_table.reference_path", _each("period", "cohort"), _has_table),
+    "years": Option("life_table.years", {"no": None, "yes": [2008, 2012]}, _has_table),
+    "horizons": Option("life_table.horizons", {"no": None, "yes": [10]}, _has_table),
+    "excess_at": Option("life_table.excess_at", {"no": None, "yes": [45]}, _has_table),
+    "rows_by": Option(
+        "life_table.rows_by", {"no": None, "yes": [["cd4", "region"]]}, _has_averages
+    ),
     "interval": Option(
         "life_table.interval",
         {"silcocks": None, **_each("chiang", "bootstrap")},
@@ -146,12 +163,18 @@ OPTIONS = {
             rate_difference={"rule": "rate_difference", "from_age": 60, "value": 0.04},
             gompertz={"rule": "gompertz", "from_age": 60},
             mean_rate_ratio={"rule": "mean_rate_ratio"},
+            no_excess={"rule": "no_excess", "from_years": 5},
+            waning={"rule": "waning", "from_years": 3, "until_years": 12},
+            constant_ratio={"rule": "constant_ratio", "from_years": 4},
         ),
         _has_table,
     ),
     "cumulative_hazard": Option("cumulative_hazard", {"no": None, "yes": {"by": ["sex"]}}),
     "trends": Option("trends", {"no": None, "yes": {}}),
     "odds_ratios": Option("odds_ratios", {"no": None, "yes": {"formula": "sex"}}),
+    "backtest": Option("backtest", {"no": None, "yes": {"from_years": 4}}),
+    "observed_survival": Option("observed_survival", {"no": None, "yes": {"by": ["sex"]}}),
+    "characteristics": Option("characteristics", {"no": None, "yes": {"by": ["sex"]}}),
 }
 DEFAULTS = {name: option.default for name, option in OPTIONS.items()}
 
@@ -178,7 +201,11 @@ def _formula(choice: Choice, analysis: Settings) -> str:
         *(["period"] if "periods" in analysis else []),
         *(["year"] if choice["linear_year"] == "yes" else []),
         *analysis.get("covariates", {}),
-        *([] if choice["model"] == "cox" else ["duration"]),
+        *(
+            [SMOOTH_TERM]
+            if choice["smooth"] == "yes"
+            else ["duration"] * (choice["model"] != "cox")
+        ),
     ]
     apart = (choice["by"], "region" if choice["random_intercept"] == "none" else "programme")
     return " + ".join(name for name in names if name not in apart)
@@ -193,6 +220,13 @@ def is_accepted(choice: Choice) -> bool:
     # This refusal comes only with the data: some of the lost lack the CD4 count that it needs.
     if _imputes_deaths(choice) and choice["missing_cd4"] == "keep":
         return False
+    # So does this: a spline's two columns cannot be fitted to the first year's two bands.
+    if (choice["smooth"], choice["split_at"], choice["durations"]) == ("yes", "1", "four"):
+        return not _is_regression(choice) and _is_valid(choice)
+    return _is_valid(choice)
+
+
+def _is_valid(choice: Choice) -> bool:
     try:
         resolve_study(study_of({"trial": choice}))
     except LesqlError:

@@ -10,7 +10,8 @@ import polars as pl
 from lesql.labels import ALL
 from lesql.study.schema import Analysis
 from validation.grid.cohort import Cohort
-from validation.grid.known.estimates import Estimate, estimates
+from validation.grid.known.estimate import Estimate
+from validation.grid.known.estimates import estimates
 from validation.grid.known.follow_up import causes_of_bias
 
 MOST_ERRORS = 3
@@ -23,6 +24,14 @@ COMPARED = {
     "cumulative_hazards": "cumulative_hazard",
     "yearly_counts": "crude_mortality",
     "odds_ratios": "odds_ratio",
+    "life_expectancy_by_year": "life_expectancy",
+    "contrasts": "difference",
+    "survival_by_horizon": "survival",
+    "excess_mortality": "excess_rate",
+    "mortality_ratios": "ratio",
+    "observed_survival": "survival",
+    "backtests": "ratio",
+    "characteristics_by_level": "share",
 }
 _POOLED = ("sex", "cd4", "region", "programme", "birth_cohort")
 # An interval so wide as to hold anything excuses nothing. A life expectancy's relative standard
@@ -86,10 +95,13 @@ def _impossible_rows(cohort: Cohort, rows: pl.DataFrame) -> Iterator[str]:
 
 def _compare(known: Estimate, tables: Tables) -> Comparison:
     row = _row_of(known, tables[known.table])
-    found = row[COMPARED[known.table]] if row else None
+    found = row[known.column or COMPARED[known.table]] if row else None
     if not row or found is None or isnan(known.value):
         return Comparison(known, found, 0 if found is None and isnan(known.value) else inf)
-    limit = row["ci_upper" if known.value > found else "ci_lower"]
+    if known.table == "characteristics_by_level":  # A share has no interval but the binomial's.
+        return Comparison(known, found, abs(found - known.value) * sqrt(row["patients"]) / found)
+    prefix = f"{known.column}_" if known.column else ""
+    limit = row[f"{prefix}ci_upper" if known.value > found else f"{prefix}ci_lower"]
     error = 0 if limit is None else abs(limit - found) / 1.96
     if known.deaths:
         error = min(error, _WIDEST_ERROR * known.value / sqrt(known.deaths))

@@ -60,6 +60,20 @@ def cells_of(
     return cells.with_columns(reference=reference_of(cells, analysis))
 
 
+def bands_of(analysis: Analysis) -> list[float]:
+    """A smooth model's durations go on in whole years."""
+    is_smooth = "log_duration" in (analysis.model.formula or "")
+    last = int(analysis.durations[-1])
+    return [*analysis.durations, *map(float, range(last + 1, 105) if is_smooth else ())]
+
+
+def in_bands(rows: pl.DataFrame, edges: Sequence[float]) -> pl.DataFrame:
+    """`duration` as the lower edge of its band, and the log of the band's middle."""
+    place, ends = np.digitize(rows["duration"], edges) - 1, np.array([*edges[1:], edges[-1] + 1])
+    lower = np.array(edges, dtype=float)[place]
+    return rows.with_columns(duration=lower, log_duration=np.log((lower + ends[place]) / 2))
+
+
 def with_bands(rows: pl.DataFrame, analysis: Analysis) -> pl.DataFrame:
     def banded(name: str, edges: Sequence[int]) -> pl.Series:
         index = np.maximum(np.digitize(rows[name], edges) - 1, 0)

@@ -1,6 +1,6 @@
 """Life expectancies of each covariate pattern in the known cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,9 +9,10 @@ import polars as pl
 from lesql.labels import TOP_AGE
 from lesql.stats.arrays import Array
 from lesql.study.schema import Analysis, Extrapolate, LifeTable
-from validation.grid.extract import REFERENCE_AGES
-from validation.grid.known.cells import SUMS, reference_of, with_bands
-from validation.grid.known.regression import Fit
+from validation.grid.cohort import reference_rate
+from validation.grid.extract import REFERENCE_AGES, REFERENCE_YEARS
+from validation.grid.known.cells import SUMS, bands_of, in_bands, reference_of, with_bands
+from validation.grid.known.regression import Fit, modelled_rates, with_reference
 
 _AGES = pl.DataFrame({"age": range(REFERENCE_AGES + 1)})
 _LAST_EXTRAPOLATED_BAND = 90
@@ -21,63 +22,87 @@ class Tables:
     """Rates are ages, or age bands, by patterns. A duration with no follow-up has NaN."""
 
     def __init__(
-        self, analysis: Analysis, patients: pl.DataFrame, cells: pl.DataFrame, fits: list[Fit]
+        self,
+        analysis: Analysis,
+        patients: pl.DataFrame,
+        cells: pl.DataFrame,
+        fits: list[Fit],
+        year: int | None = None,
     ) -> None:
         self.analysis, self.settings = analysis, analysis.life_table or LifeTable()
-        self.patterns = _patterns(analysis, patients)
-        year = self.settings.reference_year or _default_year(cells)
+        self.patterns, self.bands = _patterns(analysis, patients), bands_of(analysis)
+        self.year = year = year or self.settings.reference_year or _default_year(cells)
         grid = _AGES.join(self.patterns, how="cross", maintain_order="left_right")
         grid = with_bands(grid.with_columns(year=year), analysis)
-        reference = np.column_stack(
+        self.reference = reference = np.column_stack(
             [_reference(analysis, patients, pattern, year) for pattern in self.patterns.to_dicts()]
         )
         self.edges: Sequence[int] = range(TOP_AGE + 1)
-        rates = [
-            self._rates(grid.with_columns(duration=float(duration)), cells, fits, reference)
-            for duration in analysis.durations
+        self.modelled = [
+            self._rates(in_bands(grid.with_columns(duration=band), self.bands), cells, fits)
+            for band in self.bands
         ]
+        rates = [with_reference(analysis, each, reference) for each in self.modelled]
         if self.settings.kind == "abridged":
             self.edges = _abridged_edges(analysis.age_bands or [], self.settings.extrapolate)
             reference = _stationary_rates(self.edges, reference)
             rates = [each[self.edges] for each in rates]
         rates[-1][-1][rates[-1][-1] == 0] = np.nan
         self.rates = [
-            np.where(np.isnan(each) & (duration in cells["duration"]), reference, each)
-            for duration, each in zip(map(float, analysis.durations), rates, strict=True)
+            np.where(np.isnan(each) & (band in cells["duration"]), reference, each)
+            for band, each in zip(self.bands, rates, strict=True)
         ]
-        if rule := self.settings.extrapolate:
+        if (rule := self.settings.extrapolate) and not rule.from_years:
             self.rates[-1] = _extrapolated(rule, np.array(self.edges), rates[-1], reference)
 
-    def _rates(
-        self, grid: pl.DataFrame, cells: pl.DataFrame, fits: list[Fit], reference: Array
-    ) -> Array:
-        rates = np.full(len(grid), np.nan)
+    def _rates(self, grid: pl.DataFrame, cells: pl.DataFrame, fits: list[Fit]) -> Array:
+        rates = modelled_rates(fits, grid)
         if self.analysis.model.kind == "observed":
             keys = [*self.patterns.columns, "age_band", "duration"]
             sums = cells.with_columns(everyone=True).group_by(keys).agg(SUMS)
             sums = grid.join(sums, keys, "left", maintain_order="left")
             rates = (sums["deaths"] / sums["person_years"]).to_numpy(writable=True)
-        for fit in fits:
-            own = grid["duration"].is_in(fit.durations)
-            for name, level in fit.group.items():
-                own &= grid[name] == level
-            rates[own.to_numpy()] = fit.rates(grid.filter(own))
-        adds_reference = self.analysis.model.kind == "excess_hazard"
-        return rates.reshape(reference.shape) + reference * adds_reference
+        return rates.reshape(self.reference.shape)
 
     def expectancy(self, age: int, survived: float) -> Array:
         if self.settings.kind == "abridged":
             return self._abridged(age, survived)
-        spans = list(pairwise([*self.analysis.durations, np.inf]))
         alive, lived = np.ones(len(self.patterns)), np.zeros(len(self.patterns))
-        for year in range(TOP_AGE + 1 - age):
-            since = survived + year
-            shares = [min(upper, since + 1) - max(lower, since) for lower, upper in spans]
-            rate = sum(s * r[age + year] for s, r in zip(shares, self.rates, strict=True) if s > 0)
+        for reached, rate in enumerate(self.yearly_rates(age, survived), age):
             left = alive * np.exp(-rate)
-            lived += (alive + left) / 2 if age + year < TOP_AGE else alive / rate
+            lived += (alive + left) / 2 if reached < TOP_AGE else alive / rate
             alive = left
         return lived
+
+    def yearly_rates(self, age: int, survived: float) -> Iterator[Array]:
+        """Of a complete table. A rule that keeps a ratio must begin after `survived`."""
+        rule, ratio = self.settings.extrapolate, np.nan
+        for year in range(TOP_AGE + 1 - age):
+            since = survived + year
+            rate, reference = self._in_year(age + year, since, year)
+            if rule and rule.from_years and since >= rule.from_years:
+                if rule.rule == "constant_ratio":
+                    rate = reference * ratio
+                elif rule.rule == "waning" and rule.until_years and since < rule.until_years:
+                    left = (rule.until_years - since - 0.5) / (rule.until_years - rule.from_years)
+                    rate = reference + np.maximum(rate - reference, 0) * left
+                else:
+                    rate = reference
+            else:
+                ratio = rate / reference
+            yield rate
+
+    def _in_year(self, age: int, since: float, years_on: int) -> tuple[Array, Array]:
+        reference, rate = self.reference[age], np.zeros(len(self.patterns))
+        if self.settings.reference_path == "cohort":
+            reference = reference * _trend(self.year + years_on) / _trend(self.year)
+        for band, (lower, upper) in enumerate(pairwise([*self.bands, np.inf])):
+            if (share := min(upper, since + 1) - max(lower, since)) > 0:
+                own = self.rates[band][age]
+                if self.analysis.model.kind in ("excess_hazard", "relative_mortality"):
+                    own = with_reference(self.analysis, self.modelled[band][age], reference)
+                rate += share * own
+        return rate, reference
 
     def _abridged(self, age: int, survived: float) -> Array:
         durations = self.analysis.durations
@@ -103,6 +128,14 @@ def _patterns(analysis: Analysis, patients: pl.DataFrame) -> pl.DataFrame:
     if not names:
         return pl.DataFrame({"everyone": [True]})
     return patients.select(names).unique().sort(names)
+
+
+def _trend(year: int) -> float:
+    """The simulated reference changes with the calendar alike for everyone."""
+    anyone = np.array([False])
+    return float(
+        reference_rate(anyone, anyone, np.array(40), np.array(min(year, REFERENCE_YEARS[-1])))[0]
+    )
 
 
 def _default_year(cells: pl.DataFrame) -> int:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from scipy import optimize, stats
+from scipy.interpolate import CubicSpline
 
 from lesql.stats.arrays import Array
 from lesql.study.schema import Analysis
-from validation.grid.known.cells import SUMS
+from validation.grid.known.cells import SUMS, bands_of
+from validation.grid.options import KNOTS, SMOOTH_TERM
 
 COX_DURATIONS = [0, 0.25, 0.5, 0.75, 1, 2, 3, 5]
 _CENTRES = {"age": 40, "year": 2010}
@@ -35,17 +37,20 @@ class Fit:
         return float(np.exp(self.coefficients[1 + self.columns.index((variable, level))]))
 
     def rates(self, rows: pl.DataFrame) -> Array:
-        """The modelled rate, which in an excess-hazard model lacks the reference."""
+        """The modelled part of the rate, to which `with_reference` may add the reference."""
         return np.exp(_matrix(self.columns, rows) @ self.coefficients)
 
 
 def fits_of(cells: pl.DataFrame, analysis: Analysis) -> list[Fit]:
     model = analysis.model
-    variables = (model.formula or "").split(" + ")
+    variables = (model.formula or "").replace(SMOOTH_TERM, "log_duration").split(" + ")
     if model.random_intercept:
         variables = [name for name in variables if name != "region"] + [model.random_intercept]
     if model.kind == "cox":
         variables.append("duration")
+    cells = cells.with_columns(
+        ratio_to=pl.col("reference") if model.kind == "relative_mortality" else 1.0
+    )
     if model.kind != "excess_hazard":
         cells = cells.with_columns(reference=0.0)
     span = pl.max_horizontal(
@@ -53,24 +58,52 @@ def fits_of(cells: pl.DataFrame, analysis: Analysis) -> list[Fit]:
     )
     fits = []
     for (start, *levels), own in cells.with_columns(span=span).group_by("span", *model.by):
-        rows = own.group_by(*{*variables, "age", "reference"}).agg(SUMS)
+        rows = own.group_by(*{*variables, "age", "reference", "ratio_to"}).agg(SUMS)
+        rows = rows.with_columns(pl.col("person_years") * pl.col("ratio_to"))
         columns = [column for name in variables for column in _columns(name, rows[name])]
         coefficients = _estimate(_matrix(columns, rows), rows, model.family)
         group = dict(zip(model.by, levels, strict=True))
-        fits.append(Fit(group, start, own["duration"].unique().to_list(), columns, coefficients))
+        durations = own["duration"].unique().to_list()
+        if "log_duration" in variables and start == max((0, *model.split_at)):
+            durations += [edge for edge in bands_of(analysis) if edge > min(durations)]
+        fits.append(Fit(group, start, durations, columns, coefficients))
     return fits
+
+
+def modelled_rates(fits: list[Fit], rows: pl.DataFrame) -> Array:
+    """NaN where no fit has the row's group and duration."""
+    rates = np.full(len(rows), np.nan)
+    for fit in fits:
+        own = rows["duration"].is_in(fit.durations)
+        for name, level in fit.group.items():
+            own &= rows[name] == level
+        rates[own.to_numpy()] = fit.rates(rows.filter(own))
+    return rates
+
+
+def with_reference(analysis: Analysis, modelled: Array, reference: Array) -> Array:
+    if analysis.model.kind == "relative_mortality":
+        return modelled * reference
+    return modelled + reference * (analysis.model.kind == "excess_hazard")
 
 
 def _columns(variable: str, values: pl.Series) -> list[Column]:
     if variable in _CENTRES:
         return [(variable, None)]
+    if variable == "log_duration":
+        return [(variable, None), ("bend", None)] if values.n_unique() > 1 else []
     levels = values.unique().sort(descending=variable == "sex")
     return [(variable, level) for level in levels[1:]]
 
 
 def _matrix(columns: list[Column], rows: pl.DataFrame) -> Array:
+    if ("bend", None) in columns:
+        natural = CubicSpline(KNOTS, [0, 1, 0], bc_type="natural")
+        logs = rows["log_duration"].to_numpy()
+        inside = logs.clip(KNOTS[0], KNOTS[-1])
+        rows = rows.with_columns(bend=natural(inside) + natural(inside, 1) * (logs - inside))
     values = [
-        rows[name] - _CENTRES[name] if level is None else rows[name] == level
+        rows[name] - _CENTRES.get(name, 0) if level is None else rows[name] == level
         for name, level in columns
     ]
     return np.column_stack([np.ones(len(rows)), *(each.to_numpy() for each in values)])

@@ -1,0 +1,49 @@
+"""Gives the models that `lesql run` leaves out their empty tables, much faster than dbt."""
+
+import os
+
+import polars as pl
+from duckdb import DuckDBPyConnection
+
+from lesql.errors import LesqlError
+from lesql.pipeline.model_output import Declared, write_output
+from lesql.project import (
+    OWNER_MARK,
+    RESULTS_SCHEMA,
+    SKIPPED_VARIABLE,
+    WORK_SCHEMA,
+    optional_models,
+    result_models,
+)
+from lesql.sql import identifier, literal
+from lesql.study.expressions import covariate_comments
+from lesql.study.schema import Study
+
+
+def write_skipped(connection: DuckDBPyConnection, study: Study) -> None:
+    names = os.environ.get(SKIPPED_VARIABLE, "").split()
+    if any(study.asks_for(optional_models()[name]) for name in names):
+        raise LesqlError("the study file was changed as the run began. Run it again.")
+    for name in (name for name in names if name in result_models()):
+        write_output(connection, pl.DataFrame(), _declared(name, study), study)
+    if names:
+        rows = ", ".join(f"({literal(f'model.lesql.{name}')})" for name in names)
+        connection.execute(f"insert into {WORK_SCHEMA}.built_models values {rows}")
+
+
+def _declared(name: str, study: Study) -> Declared:
+    """As macros/materializations.sql and macros/comments.sql declare it."""
+    model, table = result_models()[name], f"{RESULTS_SCHEMA}.{name}"
+    has_covariates = model.meta.get("covariates", False)
+    comments = {f"table {table}": f"{model.description.strip()} {OWNER_MARK}"} | {
+        f"column {table}.{identifier(column)}": entry["description"].strip()
+        for column, entry in model.columns.items()
+    }
+    return Declared(
+        table,
+        {column: entry["data_type"] for column, entry in model.columns.items()},
+        "".join(f"comment on {place} is {literal(text)};" for place, text in comments.items())
+        + covariate_comments(study).replace("column LESQL_TABLE.", f"column {table}.")
+        * has_covariates,
+        has_covariates,
+    )
