@@ -12,6 +12,8 @@ import click
 from benchmarks import data, peers
 from benchmarks.measure import Measured, measure, median
 
+PARTS = ("small", "large", "survival", "national")
+
 
 class Benchmarks:
     def __init__(self, folder: Path, scale: float, repeats: int) -> None:
@@ -69,6 +71,14 @@ class Benchmarks:
             seconds = peers.split_seconds("popEpi", folder, self.database)
             print(f"  Lexis cells over popEpi: {few.stage('lexis') / seconds:.3f}")
 
+    def survival(self) -> None:
+        folder = self.folder / "survival"
+        data.write_patients(folder, patients := self.scale_to(100_000))
+        run = self.run(f"net survival of {patients:,} patients", data.write_survival_study(folder))
+        if peers.is_installed("rs.surv"):
+            seconds = peers.net_survival_seconds(folder, self.database)
+            verdict("observed survival over rs.surv", run.stage("observed survival") / seconds, 0.1)
+
     def small(self) -> None:
         smallest = self.folder / "smallest"
         data.write_smallest_dbt_project(smallest)
@@ -110,13 +120,13 @@ def verdict(what: str, figure: float, target: float) -> None:
 
 
 @click.command(help=__doc__)
-@click.argument("parts", nargs=-1, type=click.Choice(["small", "large", "national"]))
+@click.argument("parts", nargs=-1, type=click.Choice(PARTS))
 @click.option("--scale", default=1.0, help="Multiplies the sizes of the large cohorts.")
 @click.option("--repeats", default=3, help="Each figure is from the median of this many runs.")
 @click.option("--folder", type=click.Path(exists=True), help="Where the data go until the end.")
 def main(parts: tuple[str, ...], scale: float, repeats: int, folder: str | None) -> None:
     print(f"{os.cpu_count()} cores, {platform.platform()}, Python {platform.python_version()}")
-    for part in parts or ("small", "large", "national"):
+    for part in parts or PARTS:
         with tempfile.TemporaryDirectory(prefix="lesql-benchmark-", dir=folder) as temporary:
             getattr(Benchmarks(Path(temporary), scale, repeats), part)()
 

@@ -60,6 +60,11 @@ def write_study(folder: Path, name: str = "study", *, more_models: bool = False)
     return _dump(folder / f"{name}.yml", {"extract": "patients.csv", "analyses": analyses})
 
 
+def write_survival_study(folder: Path) -> Path:
+    analyses = {"main": {"observed_survival": {"by": ["sex"]}}}
+    return _dump(folder / "survival.yml", {"extract": "patients.csv", "analyses": analyses})
+
+
 def write_wide_study(folder: Path) -> Path:
     """72 programmes and 7 CD4 bands, fitted so that there are draws, with 14 starting ages."""
     write_patients(folder, 45_000)

@@ -39,7 +39,8 @@ STAGES = {
     ),
     "lexis": ("lexis_edges", "lexis_cells"),
     "fit": ("fitted_models",),
-    "life tables": ("life_expectancy", "life_tables"),
+    "life tables": ("life_expectancy", "life_tables", "contrasts", "life_expectancy_by_rule"),
+    "observed survival": ("risk_changes", "survival_months", "observed_survival"),
 }
 
 

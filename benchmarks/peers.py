@@ -1,4 +1,4 @@
-"""Runs R's tools on the same patients, and checks that their cells are ours."""
+"""Runs R's tools on the same patients, and checks that their results are ours."""
 
 import re
 import shutil
@@ -8,11 +8,14 @@ from functools import cache
 from pathlib import Path
 
 import duckdb
+import polars as pl
 
 from benchmarks.measure import measure
+from lesql.labels import SEXES
+from lesql.readers.built_in import built_in_reference
 from lesql.sql import literal
 
-_PACKAGES = {"pyears": "survival", "popEpi": "popEpi"}
+_PACKAGES = {"pyears": "survival", "popEpi": "popEpi", "rs.surv": "relsurv"}
 
 
 @cache
@@ -23,7 +26,7 @@ def is_installed(peer: str) -> bool:
         and not subprocess.run(["Rscript", "-e", script], capture_output=True).returncode
     )
     if not found:
-        print(f"{peer} is not installed (r-cran-survival, r-cran-popepi), so it is left out.")
+        print(f"{peer} is not installed (r-cran-{_PACKAGES[peer].lower()}), so it is left out.")
     return found
 
 
@@ -50,4 +53,24 @@ def split_seconds(peer: str, folder: Path, database: Path) -> float:
     # In R's floating years, a death exactly on a birthday or new year falls to either side.
     if time_gap > 1e-4 or deaths or moved > total / 500:
         sys.exit(f"{peer} and lesql disagree.")
+    return seconds
+
+
+def net_survival_seconds(folder: Path, database: Path) -> float:
+    """relsurv's time for Pohar Perme's estimate by sex, with the data in memory."""
+    ages = pl.DataFrame({"age": range(102)}).join(pl.DataFrame({"sex": SEXES}), how="cross")
+    rates = ages.join(built_in_reference(), on=["sex", "age"], how="left")
+    rates.select("sex", "age", pl.col("rate").fill_null(0)).write_csv(folder / "reference.csv")
+    run = measure("Rscript", Path(__file__).with_name("net_survival.R"), folder)
+    seconds = float(re.findall(r"seconds: ([\d.]+)", run.output)[0])
+    with duckdb.connect(database, read_only=True) as connection:
+        query = "select level, pohar_perme from observed_survival where years = 5"
+        ours = dict(connection.execute(query).fetchall())
+    theirs = re.findall(r"at five years: (\w+) +([\d.]+)", run.output)
+    gap = max(abs(ours[sex] - float(value)) for sex, value in theirs)
+    print(
+        f"  rs.surv: {seconds:.1f} s, {run.gigabytes:.1f} GB. At 5 years it differs by {gap:.1g}."
+    )
+    if gap > 1e-3:
+        sys.exit("rs.surv and lesql disagree.")
     return seconds

@@ -19,7 +19,8 @@ reference: builtin:south_africa_2005
 
 analyses:
   main:
-    # Also johnson_2012, johnson_2019, schanzer_2018 and trickey_2023. Keys below override it.
+    # Also flexible, johnson_2012, johnson_2019, schanzer_2018 and trickey_2023. Keys below
+    # override it.
     preset: johnson_2013
     # include:
     #   start_from: 2004-01-01

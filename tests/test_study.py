@@ -1,6 +1,7 @@
 import json
 
 import jsonschema
+import numpy as np
 import pytest
 import yaml
 from support import BUILT_IN, ROOT
@@ -44,6 +45,18 @@ def test_keys_merge_at_every_depth_and_null_removes():
     )
     assert (other.covariates["programme"].baseline, other.life_table) == ("4", None)
     assert study.analyses["main"].include.min_viral_load == 400
+
+
+def test_a_smooth_model_has_months_and_quarters_unless_durations_are_stated():
+    study = resolve(a={"preset": "flexible"}, b={"based_on": "a", "durations": [0]})
+    months = np.diff(study.analyses["a"].durations) * 12
+    assert months == pytest.approx([1] * 24 + [3] * 12)
+    assert study.analyses["b"].durations == [0]
+
+
+def test_a_covariate_called_log_duration_stays_one():
+    main = resolve(main={"covariates": {"log_duration": {}}, "model": {"formula": "log_duration"}})
+    assert main.analyses["main"].durations == [0]
 
 
 def test_new_breaks_do_not_inherit_old_labels():
@@ -103,6 +116,18 @@ J13 = {"preset": "johnson_2013"}
         (J13 | {"model": {"formula": "age + cd4"}}, "Did you mean 'cd4_band'"),
         (J13 | {"model": {"formula": "age_band"}}, "Add `age_bands`"),
         (J13 | {"model": {"formula": "rcs(cd4_band, 3)"}}, "not a number"),
+        (J13 | {"model": {"formula": "rcs(age, 3) + rcs(age, 4)"}}, "different knots"),
+        (J13 | {"model": {"formula": "duration + log_duration"}}, "Keep one"),
+        ({"model": {"kind": "cox", "formula": "sex * log_duration"}}, "time scale"),
+        ({"backtest": {}}, "fits a model of rates again"),
+        ({"periods": [2001, 2005], "baselines": {"period": "2005"}}, "Did you mean '2005"),
+        ({"baselines": {"period": "2005+"}}, "needs `periods`"),
+        ({"preset": "schanzer_2018", "life_table": {"horizons": [5]}}, "complete life table"),
+        ({"preset": "schanzer_2018", "life_table": {"years": [2001, 2005]}}, "the same rates"),
+        (J13 | {"life_table": {"extrapolate": {"rule": "waning", "from_years": 5}}}, "until_years"),
+        (J13 | {"life_table": {"extrapolate": {"rule": "no_excess"}}}, "needs life_table.extrap"),
+        (J13 | {"life_table": {"rows_by": [["cd4_band"]]}}, "two or more"),
+        (J13 | {"covariates": {"insurance": {}}, "life_table": {"horizons": 5}}, "is taken"),
         (J13 | {"model": {"split_at": [1.5]}}, "among the durations"),
         (
             J13 | {"model": {"formula": "age", "random_intercept": "programme"}},

@@ -116,7 +116,7 @@ def _cells(scenario: str) -> pl.DataFrame:
     rate, analysis, _ = _SCENARIOS[scenario]
     keys = list(product(SEXES, _SITES, _YEARS, range(20, 90), _DURATIONS))
     cells = pl.DataFrame(keys, ["sex", "site", "year", "age", "duration"], orient="row")
-    shares = np.exp(-0.5 * ((cells["age"] - 45) / 16) ** 2 - cells["duration"] / 4).to_numpy()
+    shares = (-0.5 * ((cells["age"] - 45) / 16) ** 2 - cells["duration"] / 4).exp().to_numpy()
     time = _PERSON_YEARS * shares / shares.sum()
     last = _DURATIONS[-1] if rate is _smooth else analysis.get("durations", [0])[-1]
     return cells.with_columns(
@@ -134,7 +134,9 @@ def _difference(scenario: str, variable: str, sex: str, age: int) -> float:
         if site == ALL:
             return float(np.mean([expectancy(sex, each, year) for each in _SITES]))
         if rate is not _banded:
-            return complete_expectancy(lambda at, since: rate(sex, site, year, at, since), age, 0)
+            return complete_expectancy(
+                lambda at, since: rate(sex, site, year, at, int(since)), age, 0
+            )
         cuts = [age, *(edge for edge in _EDGES if edge > age)]
         return chiang_expectancy(cuts, [rate(sex, site, year, cut, 1) for cut in cuts])
 

@@ -68,7 +68,8 @@ def backtests(
             reason = str(error).removeprefix(f"analysis '{named.name}': ").rstrip(".")
             note = f"{NO_RESULT}: {reason}" if settings.from_years else reason
             row = {"rule": terms.AS_MODELLED, "is_total": True, "note": note.replace("; ", ", ")}
-            frames.append(named.label(pl.DataFrame(row)))
+            empty = dict.fromkeys(("deaths", "ratio"), pl.lit(None, pl.Float64))
+            frames.append(named.label(pl.DataFrame(row).with_columns(**empty)))
     return stacked(frames)
 
 
@@ -161,7 +162,9 @@ def _at_last_ratio(
     before = np.where(reference > 0, column(then, "expected_deaths"), np.nan)
     factors = np.repeat(list(shares.values()), len(later)) * (expected / before)[cells]
     offsets = np.where(prediction.on_boundary, before[cells], prediction.offset)
-    return _Predicted(np.bincount(cells, factors * offsets), prediction, factors, cells)
+    return _Predicted(
+        np.bincount(cells, factors * offsets).astype(float), prediction, factors, cells
+    )
 
 
 def _reference_of(rows: pl.DataFrame, rates: pl.DataFrame) -> Array:

@@ -10,12 +10,13 @@ import polars as pl
 
 from lesql.aggregates.analysis import MODEL_BAND, NamedAnalysis, analyses_of
 from lesql.aggregates.frames import duration_labels, from_rows
-from lesql.errors import LesqlError, listing
+from lesql.errors import LesqlError
 from lesql.fitting import solvers
+from lesql.fitting.doubts import fit_warnings
 from lesql.fitting.fit import Fit, fit_label, matching, read_fits
 from lesql.fitting.regression import Regression, Result
 from lesql.fitting.sparse_levels import boundary_levels, sparse_levels, with_baseline_hazard
-from lesql.labels import DAYS_IN_YEAR, group_label
+from lesql.labels import DAYS_IN_YEAR
 from lesql.stats.arrays import column, totals
 from lesql.stats.design import Design, Part
 from lesql.stats.formula import variables_of
@@ -25,7 +26,6 @@ from lesql.study.durations import model_bands
 from lesql.study.schema import Analysis, Model, Study
 
 RISK_SUMS = ("entering", "deaths", "squared_weight_deaths")
-_DEATHS_FOR_EACH_COEFFICIENT = 5
 # The 90th percentile of the standard normal distribution.
 _Z90 = 1.2815515655446004
 
@@ -164,7 +164,9 @@ def _fit_group(
     else:
         uncertain = boundary_levels(fit, rows, analysis)
         uncertain += sparse_levels(fit, rows, formula, analysis.imputations)
-    return replace(fit, uncertain=uncertain, warnings=list(_warnings(named, fit, order)))
+    return replace(
+        fit, uncertain=uncertain, warnings=list(fit_warnings(analysis, fit, order, exposure))
+    )
 
 
 def _bands_of(analysis: Analysis, start: float, exposure: pl.DataFrame) -> list[float]:
@@ -225,25 +227,3 @@ def _pooled_extras(results: list[Result]) -> dict[str, float | None]:
             "ratio_90th_to_10th": float(np.exp(2 * _Z90 * centre)),
         }
     return summary
-
-
-def _warnings(named: NamedAnalysis, fit: Fit, order: dict[str, list[str]]) -> Iterator[str]:
-    analysis = named.analysis
-    place = f"In {fit_label(fit.group, fit.duration_from)}"
-    lacking = "excess deaths" if analysis.model.kind == "excess_hazard" else "deaths"
-    for levels in fit.boundary:
-        subject = f"{group_label(levels)} has" if levels else "there are"
-        yield f"{place}, {subject} no {lacking}: the estimate is on the boundary."
-        if len(levels) > 1 and any(fit.design.levels.get(n, [""])[0] == levels[n] for n in levels):
-            yield (
-                f"{place}, the ratios of {listing(levels)} are from their other cells, as that of "
-                "a baseline is on the boundary."
-            )
-    for name, kept in fit.design.levels.items():
-        if {name: order[name][0]} in fit.boundary:
-            yield f"{place}, the baseline of {name} is on the boundary, so it is {kept[0]} instead."
-    deaths, count = float(fit.summary["deaths"] or 0), fit.fixed_count
-    if deaths < _DEATHS_FOR_EACH_COEFFICIENT * count:
-        yield f"{place}, deaths are sparse for {count} coefficients, so its intervals are rough."
-    if fit.random_intercept and len(fit.design.levels[fit.random_intercept]) < 5:
-        yield f"{place}, {fit.random_intercept} has under 5 levels, too few for a reliable SD."

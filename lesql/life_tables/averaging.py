@@ -36,7 +36,7 @@ class Averages:
     def add(self, weights: Array, flags: Flags, values: Mapping[str, Array | None]) -> None:
         """Each is by rows and patterns, and may be by draws too. A `variance` is of a mean."""
         is_absent = (flags & Flag.NO_DATA) > 0
-        for name, found in {**values, "present": 1.0 - is_absent}.items():
+        for name, found in {**values, "present": (~is_absent).astype(float)}.items():
             if found is None:
                 continue
             if is_absent.any():

@@ -114,7 +114,7 @@ class Complete:
     def under(self, rule: Extrapolate | None, start: Start, modelled: Years) -> Years:
         if rule is None or rule.from_years is None:
             return modelled
-        since = start[1] + np.arange(len(modelled.rates))
+        since = np.arange(len(modelled.rates), dtype=float) + start[1]
         # The share of each year that lies past the rule's start.
         ruled = np.clip(since + 1 - rule.from_years, 0, 1)[:, None, None]
         rates, reference, uses_model = modelled.rates, modelled.reference[..., None], ruled < 1
@@ -184,7 +184,7 @@ class Complete:
 
     def table(self, start: Start) -> Table:
         years = self.years(start)
-        columns = {
+        columns: dict[str, np.ndarray] = {
             "mortality_rate": years.rates[..., 0],
             "reference_rate": years.reference,
             "flags": years.flags,

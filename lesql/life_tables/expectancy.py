@@ -48,7 +48,7 @@ def summarise(
     shares: Array | None = None,
 ) -> Summary:
     """Rows for each pattern and average. With `shares`, the starts are mixed into one."""
-    averages, parts, margins = Averages(), [], {}
+    averages, parts, margins = Averages(), [], dict[tuple[str, str], Margin]()
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for batch, method in plan.batches(source, population.patterns, starts, plan.settings.draws):
             found = _with_open_band_flag(plan, starts, method.expectancies(plan.followed_years))

@@ -39,7 +39,7 @@ def population_of(
     nested = {(a, b) for a, b in permutations(names, 2) if len(patients) and fixes(patients, a, b)}
     if settings.within_sex and sex != ALL and len(patients):
         patients = patients.filter(sex=sex)
-    rows, weights = [], []
+    rows, weights = list[list[str]](), []
     for kept in _kept_covariates(names, settings):
         averaged = [name for name in names if name not in kept]
         shares = _standard_shares(named, patterns, averaged, levels, patients, nested)

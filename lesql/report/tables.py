@@ -40,8 +40,8 @@ def estimate(row: Row | None, name: str, form: str = ".1f", prefix: str | None =
     if row.get(name) is None and row.get("note") == HIDDEN_NOTE:
         return "*"
     prefix = f"{name}_" if prefix is None else prefix
-    limits = (row.get(f"{prefix}ci_{side}") for side in ("lower", "upper"))
-    return with_interval(row.get(name), *limits, form=form)  # type: ignore[misc]
+    lower, upper = (row.get(f"{prefix}ci_{side}") for side in ("lower", "upper"))
+    return with_interval(row.get(name), lower, upper, form)
 
 
 def count(row: Row, name: str, form: str = ",.0f") -> str:

@@ -4,10 +4,11 @@ import numpy as np
 import polars as pl
 
 from lesql.labels import DAYS_IN_YEAR
-from lesql.sharing.policy import FLAG, Policy, largest_hidden
+from lesql.sharing.policy import FLAG, Policy
 from lesql.stats.arrays import Array, column
 
 _DAYS_IN_MONTH = DAYS_IN_YEAR / 12
+_ESTIMATES = ("survival", "ederer_2", "pohar_perme")
 # In months since the start. Later deaths are further apart, so their times are given less closely.
 _GRID = np.array([*range(1, 12), *range(12, 36, 3), *range(36, 2400, 12)])
 
@@ -28,35 +29,48 @@ def observed_survival(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     frame = frame.sort("years", maintain_order=True).with_columns(_weight=policy.weight)
     curves = frame.partition_by("analysis", "variable", "level")
     frame = pl.concat([frame.clear(), *(_apart(curve, policy) for curve in curves)])
-    for name in ("survival", "ederer_2", "pohar_perme"):
+    for name in _ESTIMATES:
         error = pl.col(f"{name}_std_error")
         unit = 10 ** (error / 2).log10().floor()
         values = pl.col(name, f"{name}_ci_lower", f"{name}_ci_upper")
         frame = frame.with_columns(
-            ((values / unit).round() * unit).round(12), (error / unit).round() * unit
+            ((values / unit).round() * unit).round(12), ((error / unit).round() * unit).round(12)
         )
     frame = frame.with_columns(pl.col("model_survival").round_sig_figs(2))
     return policy.weighted_counts(frame.fill_nan(None), "at_risk")
 
 
 def _apart(curve: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    deaths, weight = np.cumsum(column(curve, "deaths")).round(6), curve["_weight"][0]
+    """Each point is moved to where it would lie after the nearest round number of deaths."""
+    step = _step(curve, policy)
+    deaths = np.cumsum(column(curve, "deaths")).round(6)
+    reached = np.minimum(np.floor(deaths / step + 0.5), deaths[-1] // step) * step
     on_grid = np.isin((column(curve, "years") * 12).round(), _GRID)
     has_enough = curve.select(policy.has_enough("at_risk")).to_series().to_numpy()
-    fewest, places = max(policy.most * weight, largest_hidden(policy.most)), list[int]()
+    places, last = list[int](), (0.0, 0.0)
     for place in np.flatnonzero(on_grid & has_enough):
-        if deaths[place] - (deaths[places[-1]] if places else 0) > fewest:
+        if reached[place] > last[0] and deaths[place] - last[1] >= step:
             places.append(int(place))
-    reached = np.floor(deaths[places] / policy.step + 0.5) * policy.step
-    between = np.diff(reached, prepend=0)
-    return curve[places].with_columns(deaths=np.where(between > 0, between, np.nan))
+            last = reached[place], deaths[place]
+    alive, kept = column(curve, "survival"), reached[places]
+    moved = np.interp(kept, np.append(0, deaths), np.append(1, alive))
+    estimates = pl.selectors.starts_with(*_ESTIMATES)
+    shift = pl.Series(
+        np.divide(moved, alive[places], out=np.ones(len(kept)), where=alive[places] > 0)
+    )
+    return curve[places].with_columns(estimates * shift, deaths=np.diff(kept, prepend=0))
+
+
+def _step(curve: pl.DataFrame, policy: Policy) -> float:
+    """A round number of deaths that is of more than a few patients, whatever their weights."""
+    return policy.step * (policy.most * curve["_weight"][0] // policy.step + 1)
 
 
 def _coarse(curve: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     deaths = np.cumsum(column(curve, "deaths")).round(6)
     months = _GRID[np.searchsorted(_GRID, column(curve, "days_since_start") / _DAYS_IN_MONTH)]
     ends = np.flatnonzero(np.diff(months, append=-1))
-    step = policy.step * (policy.most * curve["_weight"][0] // policy.step + 1)
+    step = _step(curve, policy)
     reached = deaths[ends] // step * step
     is_new = np.diff(reached, prepend=0) > 0
     places, reached = ends[is_new], reached[is_new]

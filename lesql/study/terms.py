@@ -77,10 +77,11 @@ def duration_rules(analysis: Analysis, from_years: int) -> list[Extrapolate]:
     span = _WANING_YEARS
     if own and own.rule == "waning":
         span = (own.until_years or 0) - (own.from_years or 0)
-    rules = {"no_excess": None, "waning": from_years + span, "constant_ratio": None}
+    rule = Extrapolate(rule="no_excess", from_years=from_years)
     return [
-        Extrapolate.model_construct(rule=rule, from_years=from_years, until_years=until)
-        for rule, until in rules.items()
+        rule,
+        rule.model_copy(update={"rule": "waning", "until_years": from_years + span}),
+        rule.model_copy(update={"rule": "constant_ratio"}),
     ]
 
 

@@ -55,7 +55,9 @@ def _curves(named: NamedAnalysis, inputs: SurvivalInputs) -> Iterator[pl.DataFra
         risk = named.summed(changes, [*keys, "imputation", "half_days"], RISK_SUMS)
         # Patients of like weight are summed apart, so that the heaviest can be found.
         net = named.summed(
-            months, [*keys, "imputation", "month", "weight_class"], [*_MONTH_SUMS, *_NET_SUMS]
+            months,
+            [*keys, "imputation", "months_since_start", "weight_class"],
+            [*_MONTH_SUMS, *_NET_SUMS],
         )
         levels = named.analysis.in_order(keys[0], set(risk[keys[0]])) if keys else [ALL]
         for order, level in enumerate(levels if len(risk) else ()):
@@ -125,7 +127,10 @@ def _curve(
 def _months(risk: pl.DataFrame, net: pl.DataFrame, years: Array) -> dict[str, np.ndarray]:
     """One imputation's fall in the log of each estimate in each month, and its variance."""
     found = kaplan_meier(risk_changes(risk), (years * 12).round() * _HALF_DAYS_IN_YEAR / 12)
-    followed, month = found["followed"] / _HALF_DAYS_IN_YEAR, net["month"].to_numpy().astype(int)
+    followed, month = (
+        found["followed"] / _HALF_DAYS_IN_YEAR,
+        net["months_since_start"].to_numpy().astype(int),
+    )
 
     def total(name: str) -> Array:
         return np.bincount(month, column(net, name), len(years))[: len(years)].astype(float)

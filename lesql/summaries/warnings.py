@@ -80,12 +80,14 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
     for fit in read_fits(evidence.fits, named.name):
         yield from (("fit", text) for text in fit.warnings)
     if analysis.backtest:
-        yield from _backtest(named, evidence.backtests.filter("is_total", analysis=named.name))
+        yield from backtest_warnings(
+            named, evidence.backtests.filter("is_total", analysis=named.name)
+        )
 
 
-def _backtest(named: NamedAnalysis, totals: pl.DataFrame) -> Found:
+def backtest_warnings(named: NamedAnalysis, totals: pl.DataFrame) -> Found:
     rule = terms.own_rule(named.analysis)
-    for row in totals.filter(pl.col("deaths").is_null()).drop_nulls("note").to_dicts():
+    for row in totals.filter(pl.col("deaths").is_null()).to_dicts():
         kind = "no_result" if row["note"].startswith(NO_RESULT) else "backtest"
         yield kind, f"In backtests, {row['note']}."
     totals = totals.drop_nulls("ratio").sort(pl.col("ratio").log().abs())

@@ -30,7 +30,7 @@ weighted as (
     select
         analysis,
         stratum,
-        cast(years_since_start * 12 + month_of_year as integer) as month,
+        cast(years_since_start * 12 + month_of_year as integer) as months_since_start,
         least(earlier_hazard + {{ hazard_in_year('middle_ticks') }}, 15) as log_weight,
         cast(weight as double) as weight,
         (until_ticks - from_ticks) / {{ year_ticks() }} as years,
@@ -44,7 +44,7 @@ sums as (
     select
         analysis,
         stratum,
-        month,
+        months_since_start,
         cast(floor(log_weight) as integer) as weight_class,
         {% for prefix, factor in [('', 'weight'), ('net_', 'weight * exp(log_weight - floor(log_weight))')] %}
             {% for name, value in [

@@ -10,4 +10,4 @@ models:
     data_tests:
       - lesql.grain:
           arguments:
-            columns: [analysis, stratum, month, weight_class]
+            columns: [analysis, stratum, months_since_start, weight_class]

@@ -8,7 +8,10 @@ import math
 from collections import defaultdict
 
 import numpy as np
+import polars as pl
 from scipy import optimize, sparse
+
+_TIMES = pl.col("variable").is_in(["All", "age_band", "duration"])
 
 
 class Problem:
@@ -22,10 +25,10 @@ class Problem:
         """`terms` maps each unknown to its factor."""
         self.sums.append(({self.places[key]: sign for key, sign in terms.items()}, lowest, highest))
 
-    def read(self, table, keys, count, unknowns):
+    def read(self, table, keys, count, unknowns, only=True):
         """Bound the sum of `unknowns(row)` by what the export says of each row's count."""
         given = {row[:-1]: row[-1] for row in self.shared[table].select(*keys, count).rows()}
-        for row in self.true[table].to_dicts():
+        for row in self.true[table].filter(only).to_dicts():
             value = given.get(tuple(row[key] for key in keys))
             terms = dict.fromkeys(unknowns(row), 1)
             if value is None:
@@ -71,10 +74,15 @@ def deaths(true, shared, step):
             if all(row.get(key, "All") in ("All", own) for key, own in zip(keys, cell, strict=True))
         ]
 
+    def of_ratio(row):
+        level = float(row["level"]) if row["variable"] == "duration" else row["level"]
+        return within(row | {row["variable"]: level})
+
     problem.read("mortality_rates", keys, "deaths", within)
     problem.read("observed_fitted", keys, "deaths", within)
     problem.read("model_fits", keys[:2], "deaths", within)
     problem.read("follow_up_summary", keys[:1], "deaths", within)
+    problem.read("mortality_ratios", [*keys[:2], "variable", "level"], "deaths", of_ratio, _TIMES)
     # `observed` has the patients of `main`, and `fewer` has some of them.
     for name, *rest in cells:
         if name != "main":

@@ -64,6 +64,7 @@ def results(tmp_path_factory, patients):
             "life_table": {"kind": "abridged", "ages": EDGES, "years_since_start": [0, 1]},
             "trends": {},
             "odds_ratios": {"formula": "age_band"},
+            "observed_survival": {},
         },
         "poisson": {
             "based_on": "main",
@@ -72,7 +73,12 @@ def results(tmp_path_factory, patients):
             "life_table": {"kind": "abridged"},
             "cumulative_hazard": None,
         },
-        "fewer": {"based_on": "main", "include": {"where": f"patient_id not in ({left_out})"}},
+        "fewer": {
+            "based_on": "main",
+            "backtest": {"from_years": 1},
+            "characteristics": {"by": "site"},
+            "include": {"where": f"patient_id not in ({left_out})"},
+        },
     }
     future = [visits[:1].with_columns(visit_date=date(2190, 1, day)) for day in range(1, 21)]
     tables = {"patients": patients, "visits": pl.concat([visits, *future])}
@@ -178,6 +184,48 @@ def test_a_curve_gives_no_time_of_death_and_stays_close(true, shared):
     behind = exact["deaths"].cum_sum().to_numpy()[last] - curve["deaths"].cum_sum().to_numpy()
     assert ((behind >= 0) & (behind < 10)).all()
     assert (exact["cumulative_hazard"][last] < curve["ci_upper"]).all()
+
+
+def test_a_survival_curve_has_many_deaths_between_its_points(true, shared):
+    curve, exact = shared["observed_survival"], true["observed_survival"]
+    so_far = exact.with_columns(pl.col("deaths").cum_sum()).join(curve, on="years")
+    assert len(so_far) == len(curve) > 3
+    assert np.diff(so_far["deaths"], prepend=0).min() > 7
+    assert (curve["at_risk"] % 10 == 0).all()
+    assert (so_far["deaths"] != curve["deaths"].cum_sum()).any()
+    # Each point is the true curve's after its round number of deaths, to the digits that it has.
+    stated = np.interp(curve["deaths"].cum_sum(), exact["deaths"].cum_sum(), exact["survival"])
+    assert (curve["deaths"] % 10 == 0).all()
+    assert (np.abs(curve["survival"] - stated) < curve["survival_std_error"] / 2).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("mortality_ratios", "expected_deaths"), ("backtests", "predicted_deaths")],
+)
+def test_ratios_give_only_the_rounded_deaths(true, shared, name, expected):
+    rows = shared[name]
+    assert 0 < len(rows) < len(true[name])
+    assert (rows["ratio"] * rows[expected]).to_numpy() == pytest.approx(rows["deaths"].to_numpy())
+    assert (rows["deaths"] % 10 == 0).all()
+    if name == "mortality_ratios":
+        upper = stats.chi2.ppf(0.975, 2 * rows["deaths"] + 2) / 2 / rows[expected].to_numpy()
+        assert rows["ci_upper"].to_numpy() == pytest.approx(upper, rel=0.05)
+
+
+def test_a_contrast_gives_back_no_hidden_or_unrounded_life_expectancy(true, shared):
+    keys = ["age", "years_since_start"]
+    years = shared["life_expectancy"].filter(analysis="observed")
+    years = years.pivot("sex", index=keys, values="life_expectancy")
+    rows = shared["contrasts"].filter(analysis="observed").join(years, on=keys)
+    assert 0 < rows["difference"].count() < len(rows)
+    assert rows["difference"].equals((rows["female"] - rows["male"]).round(1))
+    exact = true["contrasts"].filter(analysis="main")
+    assert (
+        shared["contrasts"]
+        .filter(analysis="main", variable="sex")
+        .equals(exact.filter(variable="sex"))
+    )
 
 
 def test_rare_levels_and_ids_are_nowhere_and_other_estimates_are_unchanged(

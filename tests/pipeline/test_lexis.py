@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
-from lifelines import NelsonAalenFitter
+from lifelines import KaplanMeierFitter, NelsonAalenFitter
 from support import run_study
 
 YEAR = Fraction(1461, 4)
@@ -59,6 +59,11 @@ def generated_patients(count=400):
 PATIENTS = generated_patients()
 
 
+def reference_rate(age, year):
+    """Jagged, so that a rate from the wrong age or year shows."""
+    return 0.0004 * age * (1 + age % 2) * (1 + year % 3) / 3
+
+
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     follow_up = {
@@ -83,8 +88,24 @@ def results(tmp_path_factory):
         "durations": [0, 1],
         "model": {"kind": "poisson", "formula": "sex * duration + rcs(age, [25, 40, 55]) + year"},
     }
+    analyses["curves"] = {
+        "follow_up": follow_up["weighted"],
+        "reference_multiplier": 3,
+        "durations": [0, 2],
+        "age_bands": [25],
+        "observed_survival": {"by": ["sex"]},
+        "characteristics": {"by": ["sex"]},
+        "model": {"kind": "poisson", "formula": "sex"},
+    }
+    # A study of the first release could have named a covariate so.
+    analyses["poisson"]["covariates"] = {"insurance": {"column": "has_id"}}
+    folder = tmp_path_factory.mktemp("lexis")
+    rates = [
+        (age, year, reference_rate(age, year)) for age in range(100) for year in range(2002, 2021)
+    ]
+    pl.DataFrame(rates, ["age", "year", "rate"], orient="row").write_csv(folder / "reference.csv")
     tables = {"patients": PATIENTS, "programmes": "programme,closure_date\nonly,2020-01-01\n"}
-    return run_study(tmp_path_factory.mktemp("lexis"), tables, analyses=analyses)
+    return run_study(folder, tables, reference="reference.csv", analyses=analyses)
 
 
 def years(day):
@@ -235,3 +256,88 @@ def test_yearly_counts_follow_the_patients(results):
         pl.col("birth_date").dt.year().is_between(1965, 1969)
     )
     assert counts.filter(birth_cohort="1965-1969")["in_care"].item() == len(born) > 0
+
+
+def test_first_year_odds_equal_a_two_by_two_table(results):
+    counts = np.zeros((2, 2))
+    for row in episodes(results, "cox"):
+        last = ceil(row["end"] - row["start"]) - 1
+        for year in range(floor(row["entry"] - row["start"]), last + 1):
+            if max(row["start"] + year, row["entry"]) - row["birth"] >= 40:
+                counts[int(year > 0), int(not (row["died"] and year == last))] += 1
+    table = sm.stats.Table2x2(counts)
+    found = results.frame("first_year_odds").filter(age_band="40+")
+    assert found["odds_ratio", "ci_lower", "ci_upper"].row(0) == pytest.approx(
+        (table.oddsratio, *table.oddsratio_confint())
+    )
+
+
+def women_at_risk(results):
+    """With times in years since the start, and entry no younger than the first age band."""
+    for row in episodes(results, "curves"):
+        entry = max(row["entry"], row["birth"] + 25)
+        if row["sex"] == "female" and entry < row["end"]:
+            yield row | {"entry": entry - row["start"], "end": row["end"] - row["start"]}
+
+
+@pytest.mark.filterwarnings("ignore:It looks like your weights")
+def test_kaplan_meier_with_weights_and_delayed_entry_equals_lifelines(results):
+    rows = pl.DataFrame(
+        [
+            (float(r["entry"]), float(r["end"]), r["died"], r["weight"])
+            for r in women_at_risk(results)
+        ],
+        orient="row",
+    )
+    entry, end, died, weight = rows.to_numpy().T
+    theirs = KaplanMeierFitter().fit(end + 2e-9, died, entry=entry + 3e-9, weights=weight)
+    ours = results.frame("observed_survival").filter(level="female")
+    assert len(ours) > 100
+    at_ends = theirs.survival_function_at_times(ours["years"].to_numpy() + 1e-8)
+    np.testing.assert_allclose(ours["survival"], at_ends, atol=1e-7)
+
+
+def test_net_survival_equals_a_sum_over_days(results):
+    rows, days = list(women_at_risk(results)), np.arange(round(6 * YEAR)) / float(YEAR)
+    start, birth, entry, end, died, weight = (
+        np.array([[float(row[name])] for row in rows])
+        for name in ("start", "birth", "entry", "end", "died", "weight")
+    )
+    day, noon = 1 / float(YEAR), start + days + 0.5 / float(YEAR)
+    hazard = 3 * reference_rate(np.floor(noon - birth), np.floor(noon)) * day
+    at_risk = weight * (entry < days + day / 2) * (end > days + day / 4)
+    deaths = weight * died * (end > days + day / 4) * (end < days + 1.25 * day)
+    found = results.frame("observed_survival").filter(level="female", years=6).row(0, named=True)
+    for name, factor in (("ederer_2", 1), ("pohar_perme", np.exp(hazard.cumsum(axis=1)))):
+        total = (factor * at_risk).sum(axis=0)
+        observed, expected = (
+            (factor * part).sum(axis=0) / total for part in (deaths, at_risk * hazard)
+        )
+        assert found[name] == pytest.approx(
+            np.prod(1 - observed) * np.exp(expected.sum()), rel=0.002
+        )
+    # The model has one rate for women.
+    cells = results.frame("exposure_cells").filter(analysis="curves", sex="female")
+    rate = cells["deaths"].sum() / cells["person_years"].sum()
+    assert found["model_survival"] == pytest.approx(np.exp(-6 * rate))
+
+
+def test_whole_years_for_a_curve_leave_the_stated_durations_in_the_cells(results):
+    assert set(results.frame("exposure_cells").filter(analysis="curves")["duration"]) == {0, 2}
+
+
+def test_characteristics_within_a_level(results):
+    women = PATIENTS.filter(sex="female")
+    row = results.frame("characteristics_by_level").filter(by_level="female", level="2006")
+    started = (women["start_date"].dt.year() == 2006).sum()
+    assert row["patients", "share"].row(0) == (started, pytest.approx(started / len(women)))
+
+
+def test_the_follow_up_is_as_long_as_that_of_the_tenth_patient(results):
+    lengths = sorted(row["end"] - row["start"] for row in episodes(results, "plain"))
+    summary = results.frame("follow_up_summary").filter(analysis="plain")
+    assert summary["years_of_follow_up"].item() == round(lengths[-10])
+
+
+def test_a_covariate_can_have_the_name_of_a_column_that_is_not_asked_for(results):
+    assert results.frame("survival_by_horizon").schema["insurance"] == pl.String

@@ -137,6 +137,18 @@ def test_life_tables_begin_with_the_life_expectancy(sensitivity):
     np.testing.assert_allclose(rows["life_expectancy"], rows["life_expectancy_right"])
 
 
+def test_contrasts_find_the_true_differences(sensitivity):
+    truth = pl.read_csv(EXAMPLE / "true_life_expectancy.csv", infer_schema=False)
+    truth = truth.filter(programme="All", years_since_start="0", age="35", sex="male")
+    years = dict(truth.select("cd4_band", pl.col("life_expectancy").cast(float)).rows())
+    rows = sensitivity.frame("contrasts").filter(
+        analysis="main", sex="male", variable="cd4_band", age=35, years_since_start=0
+    )
+    assert rows["level"].to_list() == ["50-99", "100-199", "200+"]
+    for level, difference, error in rows["level", "difference", "std_error"].rows():
+        assert difference == pytest.approx(years[level] - years["0-49"], abs=3 * error)
+
+
 def test_a_likelihood_ratio_test_is_from_the_fits_and_says_that_weights_blur_it(sensitivity):
     fits = {
         analysis: sum(

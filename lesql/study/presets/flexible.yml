@@ -1,6 +1,5 @@
 # General advice, from no one paper: an excess hazard that is smooth in duration, and a back-test.
 include: {min_age: 15}
-follow_up: {lost: clinic}
 model:
   kind: excess_hazard
   duration_knots: 4

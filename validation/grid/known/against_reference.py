@@ -17,9 +17,12 @@ _STEPS_IN_YEAR, _YEARS = 24, 4
 
 def mortality_ratios(cells: pl.DataFrame) -> Iterator[Estimate]:
     for sex in SEXES:
-        own = cells.filter(sex=sex)
-        ratio = own["deaths"].sum() / own["person_years"].dot(own["reference"])  # type: ignore[operator]
-        yield Estimate("mortality_ratios", {"sex": sex, "variable": ALL}, ratio)
+        deaths, time, rate = (
+            cells.filter(sex=sex)["deaths", "person_years", "reference"].to_numpy().T
+        )
+        yield Estimate(
+            "mortality_ratios", {"sex": sex, "variable": ALL}, deaths.sum() / (time @ rate)
+        )
 
 
 def observed_survival(patients: pl.DataFrame, analysis: Analysis) -> Iterator[Estimate]:

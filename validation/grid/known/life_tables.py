@@ -76,7 +76,7 @@ class Tables:
 
     def yearly_rates(self, age: int, survived: float) -> Iterator[Array]:
         """Of a complete table. A rule that keeps a ratio must begin after `survived`."""
-        rule, ratio = self.settings.extrapolate, np.nan
+        rule, ratio = self.settings.extrapolate, np.array(np.nan)
         for year in range(TOP_AGE + 1 - age):
             since = survived + year
             rate, reference = self._in_year(age + year, since, year)
