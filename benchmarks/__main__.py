@@ -12,7 +12,7 @@ import click
 from benchmarks import data, peers
 from benchmarks.measure import Measured, measure, median
 
-PARTS = ("small", "large", "survival", "national")
+PARTS = ("small", "large", "survival", "states", "national")
 
 
 class Benchmarks:
@@ -79,6 +79,16 @@ class Benchmarks:
             seconds = peers.net_survival_seconds(folder, self.database)
             verdict("observed survival over rs.surv", run.stage("observed survival") / seconds, 0.1)
 
+    def states(self) -> None:
+        folder, patients = self.folder / "states", self.scale_to(1_000_000)
+        options = ("--like", "current_cd4", "--patients", patients, "--format", "parquet")
+        measure("lesql", "simulate", folder, *options)
+        tests = data.rows_in(folder / "extract/cd4_counts.parquet")
+        moving = self.run(f"{patients:,} patients, {tests:,} tests", folder / "study.yml")
+        fixed = self.run("the same by baseline CD4", data.with_baseline_cd4(folder / "study.yml"))
+        verdict("current over baseline CD4", moving.seconds / fixed.seconds, 2)
+        verdict("current CD4, GB", moving.gigabytes, 4)
+
     def small(self) -> None:
         smallest = self.folder / "smallest"
         data.write_smallest_dbt_project(smallest)
@@ -108,7 +118,7 @@ class Benchmarks:
         run = self.run(
             "johnson_2013 from Parquet", folder / "study.yml", "--memory-limit", "5GB", repeats=1
         )
-        print(f"    {data.visits_in(folder / 'extract/visits.parquet'):,} visits")
+        print(f"    {data.rows_in(folder / 'extract/visits.parquet'):,} visits")
         verdict("national scale, GB", run.gigabytes, 8)
 
 

@@ -65,6 +65,12 @@ def write_survival_study(folder: Path) -> Path:
     return _dump(folder / "survival.yml", {"extract": "patients.csv", "analyses": analyses})
 
 
+def with_baseline_cd4(study: Path) -> Path:
+    other = study.with_name("baseline.yml")
+    other.write_text(study.read_text().replace("column: current_cd4", "column: baseline_cd4"))
+    return other
+
+
 def write_wide_study(folder: Path) -> Path:
     """72 programmes and 7 CD4 bands, fitted so that there are draws, with 14 starting ages."""
     write_patients(folder, 45_000)
@@ -100,7 +106,7 @@ def write_smallest_dbt_project(folder: Path) -> None:
     )
 
 
-def visits_in(file: Path) -> int:
+def rows_in(file: Path) -> int:
     return int(duckdb.connect().execute(f"select count(*) from {literal(file)}").fetchall()[0][0])
 
 

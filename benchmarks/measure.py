@@ -37,6 +37,13 @@ STAGES = {
         "episodes",
         "strata",
     ),
+    "changing levels": (
+        "level_spans",
+        "level_episodes",
+        "level_strata",
+        "level_moves",
+        "level_counts",
+    ),
     "lexis": ("lexis_edges", "lexis_cells"),
     "fit": ("fitted_models",),
     "life tables": ("life_expectancy", "life_tables", "contrasts", "life_expectancy_by_rule"),

@@ -18,7 +18,7 @@ from lesql.errors import LesqlError
 RESULTS_MISSING = 3
 _DEMO_PATIENTS = 45_000
 _PATH = click.Path(path_type=Path)
-_SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023")
+_SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023", "current_cd4")
 
 _database = click.option(
     "--database",
@@ -163,7 +163,7 @@ def init(folder: Path) -> None:
     type=click.Choice(_SCENARIOS),
     default=_SCENARIOS[0],
     show_default=True,
-    help="The paper to imitate.",
+    help="The paper to imitate, or current_cd4 for counts that move.",
 )
 @click.option(
     "--format",

@@ -15,3 +15,13 @@
 {% macro is_settled() -%}
   (exclusion_reason is null or exclusion_reason in ('gap_in_care', 'ended_before_landmark'))
 {%- endmacro %}
+
+
+{% macro exit_reason_type() -%}
+  enum('died', 'transferred', 'lost', 'in_care', 'continued', 'not_followed')
+{%- endmacro %}
+
+
+{% macro stratum_key() -%}
+  hash({{ lesql.study_sql('level_columns') }} cohort_id, imputation, sex, reference_group)
+{%- endmacro %}

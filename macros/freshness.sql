@@ -43,7 +43,7 @@
     'eligibility', 'exposure_cells', 'first_year_odds', 'follow_up', 'gompertz_lines',
     'imputed_deaths', 'life_expectancy_by_rule', 'life_tables', 'model_comparisons', 'model_fits',
     'mortality_rates', 'mortality_ratios', 'observed_fitted', 'odds_ratios', 'random_effects',
-    'tracing_coefficients',
+    'level_counts', 'tracing_coefficients', 'transitions', 'years_in_state',
   ] -%}
     {%- do ref('lesql', name) -%}
   {%- endfor -%}

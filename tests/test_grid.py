@@ -48,7 +48,8 @@ def test_the_analyses_hold_the_accepted_pairs_and_no_others():
         pairs = map(dict, held)
         return {pair[other] for pair in pairs if pair.get(name) == value and other in pair}
 
-    for name in OPTIONS.keys() - {"lost", "weights", "weibull"}:
+    assert partners("changing", "tests", "lost") == {"censor", "clinic"}
+    for name in OPTIONS.keys() - {"lost", "weights", "weibull", "changing", "transitions"}:
         for value in OPTIONS[name].values:
             assert partners(name, value, "lost") == set(OPTIONS["lost"].values)
     assert partners("model", "cox", "life_table") == {"none"}

@@ -190,7 +190,7 @@ def test_the_json_schema_accepts_the_examples_and_refuses_a_misspelling():
     studies = [*(ROOT / "examples").glob("*.yml"), ROOT / "seeds/study_template.yml"]
     written = [yaml.safe_load(path.read_text()) for path in studies]
     written += [{"analyses": {"a": yaml.safe_load(p.read_text())}} for p in PRESETS.glob("*.yml")]
-    assert len(written) == 11
+    assert len(written) == 12
     for study in written:
         validator.validate(json.loads(json.dumps(study, default=str)))
     for wrong in ({"follow_up": {"lost": "clinc"}}, {"durtions": [0]}, {"preset": "johnson"}):

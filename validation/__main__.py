@@ -51,6 +51,14 @@ def weights(cohorts: int) -> bool:
     )
 
 
+def states(cohorts: int) -> bool:
+    errors = coverage.changing_level_errors(cohorts)
+    show(errors)
+    return bool(
+        ((errors["bias"].abs() <= _MOST_BIAS) & errors["coverage"].is_between(*_COVERAGE)).all()
+    )
+
+
 def losses(cohorts: int) -> bool:
     errors = coverage.imputed_death_errors(cohorts)
     show(errors)
@@ -75,6 +83,7 @@ _PARTS = {
     "contrasts": contrasts,
     "weights": weights,
     "losses": losses,
+    "states": states,
 }
 
 

@@ -16,8 +16,8 @@ import polars as pl
 from rich.progress import track
 
 from lesql.readers.built_in import BUILT_IN
-from lesql.simulation import johnson_2013, johnson_2019
-from validation.studies import table_of
+from lesql.simulation import current_cd4, johnson_2013, johnson_2019
+from validation.studies import table_of, tables_of
 
 _PATIENTS, _BATCH, _TRUTH_PATIENTS = 45_000, 10, 3_000_000
 _WEIGHTING = {
@@ -51,6 +51,13 @@ _LOSSES = {
     "clinic": _PASSIVE_PROGRAMMES,
     "impute, published": {"based_on": "clinic", "follow_up": {"lost": "impute"}},
     "impute, tracing": {"based_on": "impute, published", "follow_up": {"weibull": "tracing"}},
+}
+_PATIENTS_WITH_TESTS = 5_000
+_CHANGING = {
+    "follow_up": {"lost": "clinic"},
+    "covariates": {"replicate": {}, "cd4_now": {"column": "current_cd4", "breaks": [0, 200, 500]}},
+    "model": {"formula": "sex + age + cd4_now", "by": "replicate"},
+    "life_table": {"ages": [25, 45], "transitions": {"formula": "replicate * age"}},
 }
 
 
@@ -90,6 +97,31 @@ def imputed_death_errors(cohorts: int) -> pl.DataFrame:
     return _summary(rows, [], ["analysis"]).select(
         "analysis", "cohorts", "bias", "bias_se", "coverage", "coverage_se", truth=pl.lit(truth)
     )
+
+
+def changing_level_errors(cohorts: int) -> pl.DataFrame:
+    """In years, for both sexes at two ages, from each level: in all, and at each level."""
+
+    def batch(folder: Path, seed: int) -> pl.DataFrame:
+        _write_extract(folder, current_cd4, seed, _BATCH, _PATIENTS_WITH_TESTS)
+        study = {"extract": "extract", "reference": BUILT_IN, "analyses": {"main": _CHANGING}}
+        totals, parts = tables_of(folder, study, ["life_expectancy", "years_in_state"], threads=1)
+        return pl.concat([totals, parts.rename({"years": "life_expectancy"})], how="diagonal")
+
+    truths = current_cd4.study_files()
+    truth = pl.concat(
+        [
+            truths["true_life_expectancy"],
+            truths["true_years_in_state"].rename({"years": "life_expectancy"}),
+        ],
+        how="diagonal",
+    ).rename({"life_expectancy": "truth"})
+    keys = ["sex", "cd4_now", "age", "in_state"]
+    rows = _over_batches(batch, cohorts).join(
+        truth.cast({"age": pl.Int32}), on=keys, nulls_equal=True
+    )
+    kind = pl.when(pl.col("in_state").is_null()).then(pl.lit("life expectancy"))
+    return _summary(rows.with_columns(rows=kind.fill_null("years in state")), keys, ["rows"])
 
 
 def _write_extract(folder: Path, scenario: ModuleType, seed: int, count: int, size: int) -> None:

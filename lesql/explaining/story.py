@@ -81,7 +81,7 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         level = patient[level_columns(results.study)[covariate]]
         if is_drawn and analysis.column_of(covariate) == "baseline_cd4":
             level = "by the count that each imputation draws"
-        yield _line(covariate, level)
+        yield _line(covariate, f"{level} at entry" if covariate == analysis.changing else level)
     source = "as stated" if patient["stated_closure_date"] else "the programme's last visit"
     yield _line("database closure", f"{patient['closure_date']}, {source}")
     yield _line("analysis closure", patient["analysis_closure_date"])
@@ -124,7 +124,8 @@ def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:
     for row in episodes:
         label = f"imputation {row['imputation']}" if analysis.imputations > 1 else "followed"
         span = f"{row['entry_date']} to {row['exit_date']}"
-        yield _line(label, f"{span}, {row['exit_reason']}, weight {row['weight']:.4g}")
+        level = f", {analysis.changing} {row['changing_level']}" if analysis.changing else ""
+        yield _line(label, f"{span}, {row['exit_reason']}, weight {row['weight']:.4g}{level}")
 
 
 def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[str]:

@@ -59,6 +59,8 @@ class Fit:
     typical: dict[str, float] = field(default_factory=dict)
     summary: dict[str, float | str | None] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    # What it is a fit of, if not deaths. Fits with different purposes have independent draws.
+    purpose: str | None = None
 
     def to_json(self) -> str:
         return json.dumps({f.name: getattr(self, f.name) for f in fields(self)}, default=asdict)
@@ -102,7 +104,7 @@ class Fit:
         point = self.pooled.estimate[:, None]
         if self.covariances is None or not len(point):
             return np.repeat(point, 1 + count, axis=1)
-        rng = generator(seed, sorted(self.group.items()), float(self.duration_from))
+        rng = self._generator(seed, sorted(self.group.items()), float(self.duration_from))
         return np.hstack([point, normal_draws(point[:, 0], self.covariance, count, rng)])
 
     def level_factors(self, draws: Array, seed: int) -> list[Array]:
@@ -110,13 +112,16 @@ class Fit:
         factors = []
         for level in self.uncertain:
             if level.quantiles:
-                rng = generator(seed, sorted(self.key.items()), sorted(level.levels.items()))
+                rng = self._generator(seed, sorted(self.key.items()), sorted(level.levels.items()))
                 chances = boundary_probabilities(np.append(0, rng.random(draws.shape[1] - 1)))
                 factors.append(np.interp(chances, PROBABILITIES, level.quantiles))
             else:
                 deviations = np.array(level.centre) @ (draws - draws[:, :1])
                 factors.append(sparse_factors(deviations, level.share or 1))
         return factors
+
+    def _generator(self, seed: int, *use: object) -> np.random.Generator:
+        return generator(seed, *use, *filter(None, [self.purpose]))
 
     def upper_limit(self, levels: dict[str, str]) -> float | None:
         return next((each.upper_limit for each in self.uncertain if each.levels == levels), None)

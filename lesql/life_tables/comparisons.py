@@ -26,6 +26,7 @@ class ExpectancyTables:
     life_expectancy: pl.DataFrame
     by_year: pl.DataFrame
     contrasts: pl.DataFrame
+    years_in_state: pl.DataFrame
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ def expectancy_tables(inputs: LifeTableInputs) -> ExpectancyTables:
 
 
 def _tables(inputs: LifeTableInputs) -> ExpectancyTables:
-    expectancies, by_year, contrasts = [], [], []
+    expectancies, by_year, contrasts, in_state = [], [], [], []
     for plan in inputs.plans_with("ages"):
         starts = list(product(plan.settings.ages, plan.settings.years_since_start))
         found = {
@@ -54,6 +55,7 @@ def _tables(inputs: LifeTableInputs) -> ExpectancyTables:
         }
         years = {year: found[year] for year in plan.settings.years or ()}
         expectancies += [summary.rows for summary in found[plan.year].values()]
+        in_state += [summary.in_state for summary in found[plan.year].values()]
         by_year += [s.rows.with_columns(year=y) for y, own in years.items() for s in own.values()]
         pairs = [
             *_of_sexes(plan, found[plan.year]),
@@ -62,7 +64,9 @@ def _tables(inputs: LifeTableInputs) -> ExpectancyTables:
         ]
         if pairs:
             contrasts.append(_contrast_rows(plan, pairs, starts))
-    return ExpectancyTables(stacked(expectancies), stacked(by_year), stacked(contrasts))
+    return ExpectancyTables(
+        stacked(expectancies), stacked(by_year), stacked(contrasts), stacked(in_state)
+    )
 
 
 def _summaries(plan: LifeTablePlan, starts: list[Start]) -> BySex:
@@ -96,7 +100,7 @@ def _of_levels(plan: LifeTablePlan, found: BySex) -> Iterator[_Contrast]:
 
 
 def _of_years(plan: LifeTablePlan, years: dict[int, BySex]) -> Iterator[_Contrast]:
-    variables, edges = terms.model_variables(plan.named.analysis), plan.named.analysis.periods
+    variables, edges = terms.table_variables(plan.named.analysis), plan.named.analysis.periods
     first = min(years, default=0)
     for order, year in enumerate(years):
         is_told_apart = "year" in variables or (

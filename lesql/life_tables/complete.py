@@ -1,7 +1,7 @@
 """Complete life tables for a batch of covariate patterns, under any rule for the later years."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import floor
 
 import numpy as np
@@ -25,6 +25,8 @@ class Years:
     rates: Array
     reference: Array
     flags: Flags
+    # Where a level changes: the years lived at each, as patterns by levels by draws.
+    in_state: Array | None = None
 
 
 class Complete:
@@ -149,9 +151,13 @@ class Complete:
         is_held = len(self.references) == 1 and self.settings.reference_path == "period"
         if self.rates and is_held and not self.settings.extrapolate:
             return self._by_shared_pass(followed_years)
-        found = []
+        return self._one_by_one(followed_years)
+
+    def _one_by_one(self, followed_years: float) -> Expectancies:
+        found, in_state = [], []
         for start in self.starts:
             years = self.years(start)
+            in_state += [] if years.in_state is None else [years.in_state]
             found.append(
                 (
                     *projection.expectancy_of(years.rates, years.reference[..., None]),
@@ -160,7 +166,8 @@ class Complete:
                     _years_within(years.rates[..., 0], followed_years - start[1]),
                 )
             )
-        return Expectancies(*map(np.array, zip(*found, strict=True)))
+        expectancies = Expectancies(*map(np.array, zip(*found, strict=True)))
+        return replace(expectancies, in_state=np.array(in_state)) if in_state else expectancies
 
     def _by_shared_pass(self, followed_years: float) -> Expectancies:
         """Where the last band's rates go by age alone, one backward pass serves every start."""

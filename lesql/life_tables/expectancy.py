@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from lesql.aggregates.frames import crossed, stacked
 from lesql.labels import ALL
 from lesql.life_tables.averaging import Averages
 from lesql.life_tables.flags import Flag
@@ -13,7 +14,7 @@ from lesql.life_tables.methods import Expectancies
 from lesql.life_tables.plan import LifeTablePlan
 from lesql.life_tables.population import Population
 from lesql.life_tables.rates import Flags, RateSource
-from lesql.life_tables.rows import joined, labelled_rows
+from lesql.life_tables.rows import joined, labelled_rows, with_limits
 from lesql.stats.arrays import Array, percentile_limits
 from lesql.stats.complete import Start
 from lesql.study import terms
@@ -37,6 +38,7 @@ class Summary:
     rows: pl.DataFrame
     # For each covariate and level with the others pooled. The key `(ALL, ALL)` pools them all.
     margins: dict[tuple[str, str], Margin]
+    in_state: pl.DataFrame
 
 
 def summarise(
@@ -49,6 +51,7 @@ def summarise(
 ) -> Summary:
     """Rows for each pattern and average. With `shares`, the starts are mixed into one."""
     averages, parts, margins = Averages(), [], dict[tuple[str, str], Margin]()
+    in_state = []
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for batch, method in plan.batches(source, population.patterns, starts, plan.settings.draws):
             found = _with_open_band_flag(plan, starts, method.expectancies(plan.followed_years))
@@ -57,14 +60,42 @@ def summarise(
             averages.add(population.weights[:, batch], found.flags, values)
             parts.append(_statistics(found))
             margins |= _margins(population.patterns[batch], found)
+            in_state.append(_state_rows(plan, population.patterns[batch], labels, found, False))
         frames = [labelled_rows(plan, population.patterns, labels, joined(parts), is_total=False)]
         if len(population.averages):
             flags, means = averages.result(population.is_incomplete)
             found = Expectancies(flags=flags, **means)
             margins |= _margins(population.averages, found)
+            in_state.append(_state_rows(plan, population.averages, labels, found, True))
             columns = _statistics(found)
             frames.append(labelled_rows(plan, population.averages, labels, columns, is_total=True))
-    return Summary(pl.concat(frames), margins)
+    return Summary(pl.concat(frames), margins, stacked(in_state))
+
+
+def _state_rows(
+    plan: LifeTablePlan,
+    rows: pl.DataFrame,
+    labels: pl.DataFrame,
+    found: Expectancies,
+    is_total: bool,
+) -> pl.DataFrame:
+    """The years at each level of a changing covariate, from the shortest survival."""
+    if found.in_state is None:
+        return pl.DataFrame()
+    is_first = (labels["years_since_start"] == plan.settings.years_since_start[0]).to_numpy()
+    levels = pl.DataFrame({"in_state": plan.states}).with_row_index("in_state_order")
+    years = found.in_state[is_first].swapaxes(1, 2).reshape(-1, len(rows), found.in_state.shape[-1])
+    totals, flags = (
+        np.repeat(each[is_first], len(levels), axis=0)
+        for each in (found.life_expectancy, found.flags)
+    )
+    columns = with_limits("years", years, "") | {
+        "share_of_life": (years / totals)[..., 0],
+        "note": flags,
+    }
+    return labelled_rows(
+        plan, rows, crossed(labels.filter(is_first), levels), columns, is_total=is_total
+    )
 
 
 def _margins(rows: pl.DataFrame, found: Expectancies) -> dict[tuple[str, str], Margin]:

@@ -49,7 +49,7 @@ def _under_each(plan: LifeTablePlan, rules: list[Extrapolate]) -> Iterator[pl.Da
                 flags, values = [], []
                 for start in starts:
                     modelled = method.modelled(start)
-                    for years in (modelled, *(method.under(r, start, modelled) for r in rules)):
+                    for years in (method.under(rule, start, modelled) for rule in (None, *rules)):
                         flags.append(np.bitwise_or.reduce(years.flags))
                         values.append(expectancy_of(years.rates[..., 0], years.reference)[0])
                 averages.add(

@@ -27,6 +27,7 @@ class Flag(IntFlag):
     ABOVE_REFERENCE = auto()
     REFERENCE_ENDS = auto()
     SAME_MODEL = auto()
+    LEVEL_WITHOUT_RATE = auto()
 
 
 NOTES = {
@@ -43,6 +44,10 @@ NOTES = {
         f"{NO_RESULT}: the open age band has no deaths, so lower it or add a reference"
     ),
     Flag.NO_GOMPERTZ_LINE: f"{NO_RESULT}: fewer than two bands have deaths for the Gompertz line",
+    Flag.LEVEL_WITHOUT_RATE: (
+        f"{NO_RESULT}: patients can move to a level at which nobody was followed in one of the "
+        "fits, so merge levels, or fit with less in `by` and `split_at`"
+    ),
     Flag.TOOK_REFERENCE: (
         "a band with no person-years, or an open band with no deaths, took the reference rate"
     ),

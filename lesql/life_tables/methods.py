@@ -21,6 +21,8 @@ class Expectancies:
     within_follow_up: Array
     # Chiang's variance, where it takes the place of the draws in rows not flagged as DRAWN.
     variance: Array | None = None
+    # Where a level changes: the years lived at each, with the levels on an axis before the draws.
+    in_state: Array | None = None
 
 
 # A table's ages, and its columns and `flags` as ages by patterns.

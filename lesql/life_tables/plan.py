@@ -14,12 +14,14 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import pooled_over
 from lesql.aggregates.observed import observed_rates
 from lesql.fitting.fit import Fit, read_fits
+from lesql.fitting.moves import read_moves
 from lesql.labels import ALL, SEXES, TOP_AGE
 from lesql.life_tables.abridged import Abridged
 from lesql.life_tables.complete import Complete
 from lesql.life_tables.population import Population, population_of
 from lesql.life_tables.rates import ModelRates, ObservedRates, RateSource
 from lesql.life_tables.reference import ReferenceMix
+from lesql.life_tables.states import MoveRates, MultiState
 from lesql.stats.arrays import Array, totals
 from lesql.stats.complete import Start
 from lesql.study import terms
@@ -47,6 +49,7 @@ class LifeTableInputs:
     reference_strata: pl.DataFrame
     # Each cohort_id with its years of follow-up.
     follow_up_lengths: pl.DataFrame = field(default_factory=pl.DataFrame)
+    moves: pl.DataFrame = field(default_factory=pl.DataFrame)
     # Work that several tables need. All the models of one run are given the same.
     memory: dict[object, Any] = field(default_factory=dict, repr=False)
 
@@ -112,7 +115,7 @@ class LifeTablePlan:
         ]:
             return stated
         adds_reference = analysis.model.uses_reference or self.patients.is_empty()
-        if "sex" not in terms.model_variables(analysis) and not (
+        if "sex" not in terms.table_variables(analysis) and not (
             adds_reference and self.reference(0).has_sex
         ):
             return [ALL]
@@ -129,7 +132,9 @@ class LifeTablePlan:
         )
 
     def populations(self) -> Iterator[Population]:
-        names = terms.model_covariates(self.named.analysis)
+        analysis = self.named.analysis
+        # A changing level varies fastest, so that the levels of one patient lie together.
+        names = sorted(terms.model_covariates(analysis), key=lambda name: name == analysis.changing)
         levels = {name: found for name in names if (found := self.levels(name))}
         for sex in self.sexes():
             population = population_of(self.named, sex, levels, self.patients)
@@ -170,6 +175,16 @@ class LifeTablePlan:
         years = range(self.year, last + 1)
         return np.array([self.reference(year).of(patterns, youngest) for year in years])
 
+    @property
+    def states(self) -> list[str]:
+        """The levels that patients move between in the life table; none where they do not."""
+        analysis = self.named.analysis
+        return self.levels(analysis.changing or "") if terms.has_states(analysis) else []
+
+    def _move_rates(self, draws: int) -> MoveRates:
+        moves, seed = read_moves(self.inputs.moves, self.named.name), self.settings.seed
+        return MoveRates(self.named.analysis, moves, self.states, self.year, draws, seed)
+
     def batches(
         self,
         source: RateSource,
@@ -180,14 +195,19 @@ class LifeTablePlan:
     ) -> Iterator[tuple[slice, Complete | Abridged]]:
         analysis = self.named.analysis
         references = self.references(patterns, min(age for age, _ in starts))
-        for batch in batch_slices(len(patterns), draws, len(starts)):
+        moves = self._move_rates(draws) if terms.has_states(analysis) else None
+        for batch in batch_slices(len(patterns), draws, len(starts), len(self.states) or 1):
             own, reference = patterns[batch], references[..., batch]
-            if self.settings.kind == "complete":
+            if moves:
+                yield batch, MultiState(analysis, source, own, reference, starts, rules, moves)
+            elif self.settings.kind == "complete":
                 yield batch, Complete(analysis, source, own, reference, starts, rules)
             else:
                 yield batch, Abridged(analysis, source, own, reference[0], starts)
 
 
-def batch_slices(patterns: int, draws: int, starts: int = 1) -> list[slice]:
-    size = max(1, _BATCH_VALUES // max(1 + draws, 20) // (1 + starts // 100))
+def batch_slices(patterns: int, draws: int, starts: int = 1, together: int = 1) -> list[slice]:
+    size = together * max(
+        1, _BATCH_VALUES // max(1 + draws, 20) // (1 + starts // 100) // together**2
+    )
     return [slice(first, first + size) for first in range(0, patterns, size)]

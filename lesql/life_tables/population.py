@@ -80,7 +80,9 @@ def _patterns(
     analysis, draws = named.analysis, (named.analysis.life_table or LifeTable()).draws
     patterns = pl.DataFrame({"sex": [sex]})
     for name, own in levels.items():
-        earlier = patterns.columns[sex == ALL :] if len(patients) else []
+        earlier = (
+            patterns.columns[sex == ALL :] if len(patients) and name != analysis.changing else []
+        )
         patterns = crossed(patterns, pl.DataFrame({name: own}))
         for other in earlier:
             share_column = other != "sex" and analysis.column_of(other) == analysis.column_of(name)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -27,9 +28,11 @@ from lesql.readers.requirements import refuse_unusable_columns, unmet_needs
 from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded
 from lesql.sql import write_frame
+from lesql.study.changing import with_tests_settled
 from lesql.study.expressions import Columns, study_sql
 from lesql.study.load import load_study
 from lesql.study.patient_columns import DERIVED
+from lesql.study.rules import check_study
 from lesql.study.settings import cohort_analyses, settings_tables
 
 
@@ -40,7 +43,9 @@ def load_inputs(
     run = runs.start_run(connection, study_path, run_id)
     study = load_study(study_path)
     with scratch_folder(_spill_disk(connection)) as scratch:
-        described = _load(Reading(study, connection, scratch), study_path.parent)
+        create_problems(connection)
+        extract = _settled(find_extract(Reading(study, connection, scratch), study_path.parent))
+        study, described = extract.reading.study, _load(extract, study_path.parent)
     write_skipped(connection, study)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
     return pl.DataFrame(run | texts | {"settings": study.model_dump_json(by_alias=True)})
@@ -52,10 +57,22 @@ def _spill_disk(connection: duckdb.DuckDBPyConnection) -> Path | None:
     return next((folder for folder in (spill, spill.parent) if folder.is_dir()), None)
 
 
-def _load(reading: Reading, folder: Path) -> dict[str, object]:
+def _settled(extract: Extract) -> Extract:
+    """With what only the extract's headers can settle: which covariates follow the tests."""
+    study = with_tests_settled(extract.reading.study, extract.headers)
+    check_study(study)
+    for name, analysis in study.analyses.items():
+        if analysis.changing and (extract.has_rates or not study.extract):
+            raise LesqlError(
+                f"analysis '{name}': {analysis.changing} changes during follow-up, which needs an "
+                "extract of patients."
+            )
+    return replace(extract, reading=replace(extract.reading, study=study))
+
+
+def _load(extract: Extract, folder: Path) -> dict[str, object]:
+    reading = extract.reading
     study, connection = reading.study, reading.connection
-    create_problems(connection)
-    extract = find_extract(reading, folder)
     # The database that is being written has no lasting checksum.
     paths = {raw.location.given_path for raw in extract.located.files}
     with ThreadPoolExecutor(1) as pool:

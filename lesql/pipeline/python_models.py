@@ -64,19 +64,21 @@ def _parse_study(settings: str) -> Study:
 
 
 def life_table_inputs(fits: Ref) -> LifeTableInputs:
-    """The fits, and the other tables that life tables need, which `cell_checks` waits for."""
+    """The fits, and the other tables that life tables need, which the fits wait for."""
 
     def working(name: str) -> Ref:
         return Ref(fits.session, f"{WORK_SCHEMA}.{name}")
 
+    study = study_of(working("study"))
     return LifeTableInputs(
-        study_of(working("study")),
+        study,
         fits.frame(),
         working("analysis_cells").table(),
         working("strata").table(),
         working("reference_rates").frame(),
         working("reference_strata").frame(),
         working("follow_up_lengths").frame(),
+        working("fitted_moves").frame() if study.asks_for("changing") else Frame(),
         _memory_of(working("study").frame("run_id").item()),
     )
 

@@ -224,8 +224,13 @@ def _own_columns(study: Study, table: str, reference_strata: Sequence[str] = ())
     """The columns that the study uses beyond the table's own."""
     known = {column.name for column in TABLES[table]}
     banded = study_columns(study)
+    covariates = (
+        own for analysis in study.analyses.values() for own in analysis.covariates.values()
+    )
+    kinds = {name: "number" for name in banded if banded[name]}
+    kinds |= {plain_name(own.since): "date" for own in covariates if own.since}
     return [
-        Column(extra_name(name), "number" if banded.get(name) else "text", headers=(name,))
+        Column(extra_name(name), kinds.get(name, "text"), headers=(name,))  # type: ignore[arg-type]
         for name in dict.fromkeys([*banded, *where_columns(study), *reference_strata])
         if name not in known
     ]

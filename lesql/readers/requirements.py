@@ -11,7 +11,7 @@ from lesql.readers.extract import PREFIX, Extract
 from lesql.sql import identifier
 from lesql.study.expressions import Columns, where_sql
 from lesql.study.patient_columns import DERIVED
-from lesql.study.schema import Analysis
+from lesql.study.schema import TESTS, Analysis
 
 _COMBINATIONS_PER_LEVEL = 10
 _ENDS_OF_FOLLOW_UP = [
@@ -48,7 +48,7 @@ def _level_problems(
         name: identifier(stored)
         for name, covariate in analysis.covariates.items()
         if (stored := columns.stored(analysis.column_of(name)))
-        and not (stored in DERIVED or covariate.breaks or covariate.other)
+        and not (stored in DERIVED or covariate.breaks or covariate.other or covariate.since)
     }
 
     def distinct(most: int, *stored: str) -> list[tuple[object, ...]]:
@@ -104,6 +104,11 @@ def _missing_inputs(extract: Extract, analysis: Analysis) -> Iterator[str]:
         (is_linked, f"`lost: {follow_up.lost}`", ["registry_death_date"]),
         (uses_cd4, "baseline CD4", ["cd4_counts", "baseline_cd4"]),
         ("landmark_cd4" in used - extract.headers, "landmark CD4", ["cd4_counts"]),
+        *(
+            (analysis.covariates[name].from_tests, column, [TESTS[column]])
+            for name in analysis.covariates
+            if (column := analysis.column_of(name)) in TESTS
+        ),
         (has_survivors, "the follow-up of survivors", _ENDS_OF_FOLLOW_UP),
     ):
         if applies and not present & set(any_of):

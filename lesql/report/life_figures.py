@@ -11,6 +11,8 @@ from lesql.report.canvas import REFERENCE, Plot, plot, series, short
 from lesql.report.view import SEX_TITLES, View, legend_label, nearest_age, sexes_in, with_bars
 from lesql.stats.arrays import column
 
+_HATCHES = ("", "//", "..", "\\\\", "xx")
+
 
 def _by_age(value: str, axis: str, caption: str) -> Callable[[View], Iterator[Plot]]:
     prefix = "" if value == "life_expectancy" else f"{value}_"
@@ -85,6 +87,35 @@ def survival(view: View) -> Iterator[Plot]:
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.set_ylim(0, 1.03)
     yield found.add_legend(covariate)
+
+
+def years_in_state(view: View) -> Iterator[Plot]:
+    name, rows = view.analysis.changing, view.rows("years_in_state").drop_nulls("years")
+    if not name or rows.is_empty():
+        return
+    age = nearest_age(rows["age"])
+    others = (pl.col(other) == ALL for other in view.study.covariates if other != name)
+    rows = rows.filter(*others, age=age).sort("in_state_order")
+    levels, sexes = view.in_order(name, rows[name]), sexes_in(rows)
+    levels.sort(key=lambda level: level == ALL)
+    found = plot(
+        "years_in_state",
+        f"Further years at each level of {name}, by the level at age {age}. A bar's length is the "
+        "life expectancy.",
+        [SEX_TITLES[sex] for sex in sexes],
+        ("Years", ""),
+        height=0.35 * len(levels) + 0.3,
+        row_labels=[short(level) for level in levels],
+    )
+    for sex, panel in zip(sexes, found.panels, strict=True):
+        ends = np.zeros(len(levels))
+        for number, own in enumerate(rows.filter(sex=sex).partition_by("in_state")):
+            places, years = [levels.index(level) for level in own[name]], column(own, "years")
+            look = {"color": series(number)["color"], "hatch": _HATCHES[number % len(_HATCHES)]}
+            label = legend_label(own["in_state"][0])
+            panel.barh(places, years, left=ends[places], label=label, edgecolor="white", **look)
+            ends[places] += years
+    yield found.add_legend("Years lived at")
 
 
 def by_year(view: View) -> Iterator[Plot]:

@@ -6,7 +6,7 @@ from typing import Any
 from lesql.labels import TOP_AGE, number_label
 from lesql.readers.built_in import BUILT_IN
 from lesql.study import terms
-from lesql.study.schema import SMOOTH_DURATIONS, Analysis, LifeTable, Study
+from lesql.study.schema import SMOOTH_DURATIONS, TESTS, Analysis, LifeTable, Study, Transitions
 
 _WEIGHTS = (
     "Lost patients with an ID were followed in the death registry, and weighted by the inverse of "
@@ -133,8 +133,20 @@ def _cohort(analysis: Analysis) -> Iterator[str]:
             yield "It had an effect for each programme, and was used at their mean."
     if include.missing_cd4 == "impute":
         yield "Missing baseline CD4 counts were imputed on the square-root scale."
+    if name := analysis.changing:
+        yield _changing(analysis, name)
     if analysis.imputations > 1:
         yield f"Results were pooled over {analysis.imputations} imputations."
+
+
+def _changing(analysis: Analysis, name: str) -> str:
+    covariate = analysis.covariates[name]
+    source = covariate.since or f"each test in {TESTS[analysis.column_of(name)]}"
+    when = f"{covariate.lag_days} days after" if covariate.lag_days else "at"
+    expiry = f", and was Missing {covariate.valid_days} days after the last" * bool(
+        covariate.valid_days
+    )
+    return f"The level of {name} changed {when} {source}{expiry}."
 
 
 def _model(analysis: Analysis) -> Iterator[str]:
@@ -187,6 +199,11 @@ def _life_table(analysis: Analysis, table: LifeTable) -> Iterator[str]:
         yield (
             "Life expectancies came from Chiang's abridged life table, open from age "
             f"{terms.abridged_edges(analysis)[-1]}."
+        )
+    if terms.has_states(analysis):
+        yield (
+            f"Patients moved between the levels of {analysis.changing} at rates from a Poisson "
+            f"regression for each move, on {(table.transitions or Transitions()).formula}."
         )
     if table.extrapolate:
         yield _RULES[table.extrapolate.rule].format(**table.extrapolate.model_dump())

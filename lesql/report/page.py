@@ -46,6 +46,7 @@ _SECTIONS: dict[str, list[list[_Maker]]] = {
         ],
         [tables.horizons],
     ],
+    "Changing levels": [[life_figures.years_in_state, tables.years_in_state]],
     "Comparisons": [[tables.contrasts], [life_figures.by_year], [tables.mortality_ratios]],
     "Beyond the follow-up": [
         [tables.rules],

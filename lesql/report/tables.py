@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from lesql.labels import ALL
-from lesql.report.view import SEX_TITLES, View
+from lesql.report.view import SEX_TITLES, View, nearest_age
 from lesql.sharing.policy import HIDDEN_NOTE
 from lesql.study import terms
 from lesql.summaries.headlines import with_interval
@@ -140,6 +140,23 @@ def horizons(view: View) -> Iterator[Table]:
                     for row in rows.to_dicts()
                 ],
             )
+
+
+def years_in_state(view: View) -> Iterator[Table]:
+    name, rows = view.analysis.changing, view.rows("years_in_state")
+    if name and len(rows):
+        others = (pl.col(other) == ALL for other in view.study.covariates if other != name)
+        rows = rows.filter(*others, age=nearest_age(rows["age"]))
+        levels = view.in_order(name, rows["in_state"])
+        yield Table(
+            f"Further years at each level of {name}, with 95% intervals",
+            ["Sex", f"Level at {rows['age'][0]}"],
+            levels,
+            [
+                [*key, *(estimate(row, "years", prefix="") for row in own)]
+                for key, own in _crosstab(rows, ["sex", name], "in_state", levels)
+            ],
+        )
 
 
 def excess_mortality(view: View) -> Iterator[Table]:

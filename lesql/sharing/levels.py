@@ -85,6 +85,17 @@ def common_baselines(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return frame.join(rare, on=rare.columns, how="anti", maintain_order="left")
 
 
+def common_states(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """Leave out the moves to and from, and the years at, a level that few patients reach."""
+    names = pl.selectors.by_name("from_level", "to_level", "in_state", require_all=False)
+    for analysis, variable, level in policy.levels.filter("is_rare").drop("is_rare").rows():
+        if variable == policy.study.analyses[analysis].changing:
+            frame = frame.filter(
+                ~((pl.col("analysis") == analysis) & pl.any_horizontal(names == level))
+            )
+    return frame
+
+
 def common_regions(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """Spectrum's other categories are fixed, whoever is in them."""
     return without_rare_levels(frame, policy, ["region"])

@@ -1,14 +1,16 @@
 """What counts as too few patients in one study's results, and how the other counts are rounded."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import polars as pl
 
 from lesql.aggregates.frames import band
 from lesql.api import Results
+from lesql.project import WORK_SCHEMA
 from lesql.sql import identifier, literal
 from lesql.study.durations import band_of, duration_levels, model_bands
+from lesql.study.settings import cohort_numbers
 
 FLAG = "is_suppressed"
 HIDDEN_NOTE = "hidden, as it would give a small number of deaths"
@@ -83,9 +85,25 @@ class Policy:
     def levels(self) -> pl.DataFrame:
         """Each analysis' levels of sex and the covariates, and whether each is rare."""
         levels = self.stored["patient_characteristics"]
-        return levels.filter(pl.col("variable").is_in(self.level_columns)).select(
-            "analysis", "variable", "level", is_rare=~self.is_enough(pl.col("patients"))
+        levels = levels.filter(pl.col("variable").is_in(self.level_columns))
+        keys = ["analysis", "variable", "level"]
+        levels = pl.concat(
+            [levels.select(*keys, "patients"), *self._ever_at_levels()], how="vertical_relaxed"
         )
+        return levels.unique(keys, keep="last", maintain_order=True).select(
+            *keys, is_rare=~self.is_enough(pl.col("patients"))
+        )
+
+    def _ever_at_levels(self) -> Iterator[pl.DataFrame]:
+        """A level that few patients begin at is not rare if many reach it later."""
+        if not self.results.rows("from duckdb_tables() where table_name = 'level_counts'"):
+            return
+        for name, number in cohort_numbers(self.study).items():
+            if variable := self.study.analyses[name].changing:
+                yield self.results.sql(f"""
+                    select {literal(name)} as analysis, {literal(variable)} as variable,
+                        changing_level as level, patients
+                    from {WORK_SCHEMA}.level_counts where cohort_id = {number}""")
 
     def deaths(self, name: str) -> pl.DataFrame:
         """One analysis' unweighted deaths by every variable, as means over the imputations."""

@@ -1,4 +1,4 @@
-"""Disclosure rules for ratios of deaths. A row with few is left out, as its limits count them."""
+"""Disclosure rules for ratios of deaths or moves. A row with few is left out."""
 
 import polars as pl
 
@@ -27,11 +27,19 @@ def first_year_odds(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return frame.with_columns(pl.col("odds_ratio", *_LIMITS).round_sig_figs(2))
 
 
+def transitions(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """One patient can make a move many times, so it is the first moves that must be many."""
+    frame = frame.filter(policy.is_shown("first_moves")).with_columns(ratio="rate")
+    frame = _from_rounded(frame.rename({"moves": "deaths"}), policy, "person_years")
+    return frame.drop("rate").rename({"deaths": "moves", "ratio": "rate"})
+
+
 def _from_rounded(frame: pl.DataFrame, policy: Policy, expected: str) -> pl.DataFrame:
     """The ratio is of the rounded deaths, and its limits are as far from it as for that count."""
     frame = frame.filter(policy.shows_weighted("deaths")).with_columns(_exact="deaths")
     frame = policy.counts(frame, "deaths", "person_years")
-    frame = frame.with_columns(pl.col(expected).round_sig_figs(3))
+    if expected != "person_years":
+        frame = frame.with_columns(pl.col(expected).round_sig_figs(3))
     ratio = pl.when(pl.col(expected) > 0).then(pl.col("deaths") / pl.col(expected))
     # On the scale of the square root, a Poisson count's limits lie the same distance from it.
     reaches = {

@@ -1,4 +1,4 @@
-"""Simulated extracts with a known truth, one for each paper's design."""
+"""Simulated extracts with a known truth, one for each paper's design and one with moving counts."""
 
 import os
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 from lesql.errors import LesqlError, suggestion
 from lesql.simulation.writer import FORMATS, TableWriter
 
-SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023")
+SCENARIOS = ("johnson_2013", "johnson_2019", "schanzer_2018", "trickey_2023", "current_cd4")
 # Patients are drawn and written this many at a time, which bounds the memory.
 _BATCH = 200_000
 _MARK = "# Simulated by lesql"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from sqlglot import exp
 
@@ -9,9 +10,10 @@ from lesql.errors import LesqlError, suggestion
 from lesql.labels import ALL, MISSING, plain_name
 from lesql.sql import identifier, literal, literals, number_as_text
 from lesql.study.patient_columns import STRATA_SEPARATOR, column_name, extra_name, parse_where
-from lesql.study.schema import Analysis, Covariate, Study
+from lesql.study.schema import SINCE_LEVELS, Analysis, Covariate, Study
 
 _MISSING_ORDER, _ALL_ORDER = 999_999_998, 999_999_999
+_CHANGING = "changing_level"
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,12 @@ def study_sql(
         "rate_reference_group": group if has_rates else "''",
         "levels": levels(only_cd4=False),
         "levels_after_imputation": levels(only_cd4=True),
+        "levels_after_change": "".join(
+            f"{by_cohort(partial(_unless_changing, name, column))} as {column}, "
+            for name, column in numbered.items()
+        ),
+        "changing_band": by_cohort(_changing_band),
+        "changing_date": by_cohort(lambda analysis: _changing_date(analysis, columns)),
         "level_columns": "".join(f"{column}, " for column in numbered.values()),
         "named_levels": "".join(f"{c} as {identifier(name)}, " for name, c in numbered.items()),
         "covariate_names": "".join(f"{identifier(name)}, " for name in numbered),
@@ -97,6 +105,28 @@ def study_sql(
         "fit_group": _fit_group(study),
         "where": by_cohort(lambda analysis: where_sql(analysis, columns)),
     }
+
+
+def _unless_changing(name: str, column: str, analysis: Analysis) -> str:
+    return _CHANGING if name == analysis.changing else column
+
+
+def _changing_band(analysis: Analysis) -> str:
+    """The level of a test's `value`."""
+    covariate = analysis.covariates.get(analysis.changing or "")
+    return _band("value", covariate) if covariate and covariate.breaks else "cast(null as varchar)"
+
+
+def _changing_date(analysis: Analysis, columns: Columns) -> str:
+    name = analysis.changing
+    if not name or not (since := analysis.covariates[name].since):
+        return "cast(null as date)"
+    stored = columns.require(since, f"the covariate {name}")
+    if columns.kinds[stored] != "date":
+        raise LesqlError(
+            f"covariates.{name}.since needs a column of dates, which '{since}' is not."
+        )
+    return identifier(stored)
 
 
 def _fit_group(study: Study) -> str:
@@ -115,6 +145,8 @@ def level_order(study: Study, variable: str, column: str) -> str:
     for analysis in study.analyses.values():
         if variable in analysis.covariates:
             edges |= analysis.covariates[variable].bands
+            if analysis.covariates[variable].since:
+                edges |= {level: place for place, level in enumerate(SINCE_LEVELS)}
     edges |= {MISSING: _MISSING_ORDER, ALL: _ALL_ORDER}
     cases = " ".join(f"when {literal(label)} then {edge}" for label, edge in edges.items())
     leading = f"try_cast(regexp_extract({column}, '^-?[0-9]+([.][0-9]+)?') as double)"
@@ -138,6 +170,8 @@ def _level(analysis: Analysis, name: str, columns: Columns) -> str:
     covariate = analysis.covariates.get(name)
     if covariate is None:
         return literal(ALL)
+    if covariate.is_changing:
+        return f"coalesce({_CHANGING}, {literal(MISSING)})"
     column = analysis.column_of(name)
     if columns.stored(column) is None and (covariate.optional or not columns.headers):
         return literal(MISSING)

@@ -67,7 +67,7 @@ def _year_problems(study: Study, analysis: Analysis, table: LifeTable) -> Iterat
     if table.years:
         if analysis.periods and table.years[0] < analysis.periods[0]:
             yield f"life_table.years starts before the first period, {analysis.periods[0]}."
-        has_calendar = {"year", "period"} & set(terms.model_variables(analysis))
+        has_calendar = {"year", "period"} & set(terms.table_variables(analysis))
         if not has_calendar and not analysis.model.uses_reference:
             yield (
                 "every one of life_table.years would have the same rates. Use a model with year "

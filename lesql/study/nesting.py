@@ -45,6 +45,7 @@ def _factor_within(factor: Factor, small: Analysis, other: Factor, large: Analys
         coarse, fine = small.covariates[name], large.covariates[name]
         return (
             small.column_of(name) == large.column_of(name)
+            and (coarse.valid_days, coarse.lag_days) == (fine.valid_days, fine.lag_days)
             and (fine.groups, fine.other) in ((None, None), (coarse.groups, coarse.other))
             and (not fine.breaks or set() < set(coarse.breaks or ()) <= set(fine.breaks))
         )

@@ -7,6 +7,7 @@ from lesql.labels import ALL, MISSING
 from lesql.project import result_models
 from lesql.stats.formula import Term, variables_of
 from lesql.study import terms
+from lesql.study.changing import changing_problems
 from lesql.study.life_table_rules import life_table_problems
 from lesql.study.names import unknown_names
 from lesql.study.nesting import why_not_nested
@@ -39,6 +40,11 @@ def _problems(study: Study, name: str, analysis: Analysis) -> Iterator[str]:
     yield from _covariate_problems(study, analysis)
     yield from _follow_up_problems(analysis)
     yield from _model_problems(analysis)
+    yield from changing_problems(analysis)
+    if analysis.life_table and analysis.may_change:
+        moves = terms.move_terms(analysis)
+        key = "life_table.transitions.formula"
+        yield from _term_problems(key, moves, _categories(analysis), terms.NUMERIC)
     if analysis.life_table:
         yield from life_table_problems(study, analysis, analysis.life_table)
     yield from _extra_table_problems(study, analysis)
@@ -86,8 +92,8 @@ def _covariate_problems(study: Study, analysis: Analysis) -> Iterator[str]:
         grouped = [value for values in (covariate.groups or {}).values() for value in values]
         if len(set(grouped)) < len(grouped):
             yield f"covariates.{name}.groups lists a value twice. Put each in one group."
-        if covariate.breaks and covariate.baseline:
-            levels = [*covariate.bands, MISSING]
+        if (covariate.breaks or covariate.since) and covariate.baseline:
+            levels = [*analysis.declared_levels(name), MISSING]
             yield from unknown_names(f"covariates.{name}.baseline", [covariate.baseline], levels)
         if ALL in [*(labels or []), *(covariate.groups or {}), covariate.other]:
             yield f"covariates.{name} has a level '{ALL}', which marks pooled rows. Rename it."

@@ -11,6 +11,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from lesql.labels import LOG_DURATION, MISSING, TOP_AGE, band_labels, number_label
 
 Item = TypeVar("Item")
+# The columns that follow a table of tests, with that table.
+TESTS = {"current_cd4": "cd4_counts", "current_viral_load": "viral_loads"}
+SINCE_LEVELS = ("before", "after")
 # Months for two years, and quarters up to five.
 SMOOTH_DURATIONS = [
     *(month / 12 for month in range(24)),
@@ -131,6 +134,15 @@ class Covariate(Section):
     other: Text | None = None
     baseline: Text | None = None
     optional: bool = False
+    since: Text | None = None
+    valid_days: Annotated[Days, Field(ge=1)] | None = None
+    lag_days: Days = 0
+    # Whether `current_cd4` or `current_viral_load` is from the tests. A run settles it.
+    from_tests: bool | None = None
+
+    @property
+    def is_changing(self) -> bool:
+        return bool(self.since or self.from_tests)
 
     @property
     def bands(self) -> dict[str, float]:
@@ -181,6 +193,10 @@ class Extrapolate(Section):
         return self.rule in ("no_excess", "waning", "constant_ratio")
 
 
+class Transitions(Section):
+    formula: Text = "age"
+
+
 Standard = Literal["patients", "equal"]
 Weights = dict[Text, Annotated[float, Field(ge=0)]]
 
@@ -203,6 +219,7 @@ class LifeTable(Section):
     seed: Seed = 1
     interval: Literal["silcocks", "chiang", "bootstrap"] = "silcocks"
     extrapolate: Extrapolate | None = None
+    transitions: Transitions | None = None
 
     def standard_of(self, covariate: str) -> Standard | Weights:
         standard = self.standardise
@@ -295,7 +312,18 @@ class Analysis(Section):
         return (self.life_table or LifeTable()).seed
 
     def column_of(self, covariate: str) -> str:
-        return self.covariates[covariate].column or covariate
+        own = self.covariates[covariate]
+        return own.since or own.column or covariate
+
+    @property
+    def changing(self) -> str | None:
+        """The covariate whose level changes during follow-up, if there is one."""
+        return next((name for name, own in self.covariates.items() if own.is_changing), None)
+
+    @property
+    def may_change(self) -> bool:
+        """Whether a level could turn out to change, once the extract's columns are known."""
+        return bool(self.changing) or any(self.column_of(n) in TESTS for n in self.covariates)
 
     @property
     def cd4_covariate(self) -> str | None:
@@ -315,6 +343,8 @@ class Analysis(Section):
             edges = self.age_bands if variable == "age_band" else self.periods
             return band_labels(edges) if edges else []
         covariate = self.covariates.get(variable)
+        if covariate and covariate.since:
+            return list(SINCE_LEVELS)
         return list(covariate.bands) if covariate else []
 
     def in_order(self, variable: str, levels: "set[str] | list[str]") -> list[str]:

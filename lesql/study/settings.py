@@ -9,7 +9,7 @@ from lesql.labels import DAYS_IN_YEAR
 from lesql.stats.formula import variables_of
 from lesql.study import terms
 from lesql.study.durations import band_of, cell_bands, model_bands
-from lesql.study.schema import Analysis, Study
+from lesql.study.schema import TESTS, Analysis, Study
 
 
 def cohort_numbers(study: Study) -> dict[str, int]:
@@ -70,7 +70,8 @@ _NULLABLE = {
     **dict.fromkeys(("min_age", "min_viral_load"), pl.Float64),
     **dict.fromkeys(("start_from", "start_to", "from_date", "to_date", "landmark_date"), pl.Date),
     **dict.fromkeys(("landmark_days", "case_visits", "case_days", "max_gap_days"), pl.Int32),
-    "clinical_only": pl.String,
+    "valid_days": pl.Int32,
+    **dict.fromkeys(("clinical_only", "changing_tests"), pl.String),
 }
 
 
@@ -100,6 +101,8 @@ def _band_rows(number: int, analysis: Analysis) -> list[dict[str, object]]:
 def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
     include, follow_up = analyses[0].include, analyses[0].follow_up
     cases, landmark = include.case_finding, follow_up.landmark
+    name = analyses[0].changing
+    changing = analyses[0].covariates[name] if name else None
     timed = [
         a for a in analyses if a.model.kind == "cox" or a.cumulative_hazard or a.observed_survival
     ]
@@ -127,6 +130,12 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
         ),
         "needs_person_years": any(analysis.odds_ratios for analysis in analyses),
         "today": date.today(),
+        "has_changing_level": changing is not None,
+        "changing_tests": TESTS.get(analyses[0].column_of(name))
+        if name and changing and changing.from_tests
+        else None,
+        "valid_days": changing.valid_days if changing else None,
+        "lag_days": changing.lag_days if changing else 0,
     }
 
 

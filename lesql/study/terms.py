@@ -2,7 +2,7 @@
 
 from lesql.labels import LOG_DURATION
 from lesql.stats.formula import Factor, Term, main_effects, parse_formula, variables_of
-from lesql.study.schema import Analysis, Extrapolate
+from lesql.study.schema import Analysis, Extrapolate, Transitions
 
 NUMERIC = ("age", "year")
 WEIGHT_NUMERIC = ("age", "start_year", "months_to_last_visit")
@@ -36,7 +36,18 @@ def model_numbers(analysis: Analysis) -> tuple[str, ...]:
 
 def odds_terms(analysis: Analysis) -> tuple[Term, ...]:
     formula = analysis.odds_ratios.formula if analysis.odds_ratios else None
-    return parse_formula(formula) if formula else main_effects(*_default_variables(analysis))
+    fixed = (name for name in _default_variables(analysis) if name != analysis.changing)
+    return parse_formula(formula) if formula else main_effects(*fixed)
+
+
+def has_states(analysis: Analysis) -> bool:
+    """Whether its life table follows patients between the levels of a changing covariate."""
+    return bool(analysis.life_table) and analysis.changing in model_variables(analysis)
+
+
+def move_terms(analysis: Analysis) -> tuple[Term, ...]:
+    stated = analysis.life_table.transitions if analysis.life_table else None
+    return parse_formula((stated or Transitions()).formula)
 
 
 def weight_terms(analysis: Analysis) -> tuple[Term, ...]:
@@ -55,8 +66,14 @@ def model_variables(analysis: Analysis) -> list[str]:
     return list(dict.fromkeys([*model.by, *variables_of(model_terms(analysis)), *random]))
 
 
+def table_variables(analysis: Analysis) -> list[str]:
+    """Everything that the life table tells apart: by its deaths, or by its moves."""
+    of_moves = variables_of(move_terms(analysis)) if has_states(analysis) else []
+    return list(dict.fromkeys([*model_variables(analysis), *of_moves]))
+
+
 def model_covariates(analysis: Analysis) -> list[str]:
-    used = model_variables(analysis)
+    used = table_variables(analysis)
     return [name for name in analysis.covariates if name in used]
 
 
@@ -105,7 +122,7 @@ def suits_spectrum(analysis: Analysis) -> bool:
     cd4 = analysis.cd4_covariate
     return (
         analysis.model.has_rates
-        and not analysis.is_smooth
+        and not (analysis.is_smooth or analysis.changing)
         and analysis.durations == SPECTRUM_DURATIONS
         and analysis.age_bands == SPECTRUM_AGES
         and cd4 is not None

@@ -10,6 +10,7 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import from_rows, pulled
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
+from lesql.fitting.moves import read_moves
 from lesql.labels import ALL, NO_RESULT
 from lesql.life_tables.flags import HARMLESS, SEPARATOR
 from lesql.study import terms
@@ -38,6 +39,7 @@ class Evidence:
     fits: pl.DataFrame
     characteristics: pl.DataFrame
     backtests: pl.DataFrame
+    moves: pl.DataFrame
     # The `analysis` and `note` of each table that has them, by name.
     notes: dict[str, pl.DataFrame]
 
@@ -79,9 +81,42 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
     yield from _absent_covariates(named, evidence.characteristics)
     for fit in read_fits(evidence.fits, named.name):
         yield from (("fit", text) for text in fit.warnings)
+    yield from _of_changing_levels(named, evidence)
     if analysis.backtest:
         yield from backtest_warnings(
             named, evidence.backtests.filter("is_total", analysis=named.name)
+        )
+
+
+def _of_changing_levels(named: NamedAnalysis, evidence: Evidence) -> Found:
+    analysis = named.analysis
+    for name, covariate in analysis.covariates.items():
+        if covariate.from_tests is False:
+            yield (
+                "covariate",
+                f"{name} is the patients' own column {analysis.column_of(name)}, and is held "
+                f"fixed. To follow the tests, set covariates.{name}.from_tests: true.",
+            )
+        summary = evidence.summary.filter(analysis=named.name)
+        if covariate.since and analysis.follow_up.is_linked and any(summary["lost"]):
+            yield (
+                "changing_level",
+                f"Lost patients are followed on, and stay `before` in {name} unless "
+                f"{covariate.since} is known after loss. If it is not, that level's mortality and "
+                "its years are overstated.",
+            )
+    moves = read_moves(evidence.moves, named.name)
+    if any(move.fit is None for move in moves):
+        yield (
+            "changing_level",
+            f"Some kinds of move in {analysis.changing} are too rare for "
+            "life_table.transitions.formula, and have one rate for everyone. Merge levels.",
+        )
+    if terms.has_states(analysis) and not moves:
+        yield (
+            "changing_level",
+            f"Nobody's level of {analysis.changing} changes during follow-up, so the life table "
+            "holds it fixed. Check its dates.",
         )
 
 

@@ -31,6 +31,7 @@ measured as (
         measured_values.landmark_cd4,
         measured_values.landmark_viral_load,
         care_gaps.longest_gap_days,
+        spans.changing_level,
         thresholds.threshold as cd4_threshold,
         invalid_patients.patient_row is not null as has_invalid_value,
         coalesce(measured_values.baseline_cd4, outcomes.recorded_cd4) as baseline_cd4,
@@ -46,6 +47,12 @@ measured as (
     left join care_gaps
         on outcomes.cohort_id = care_gaps.cohort_id and outcomes.patient_row = care_gaps.patient_row
     left join invalid_patients on outcomes.patient_row = invalid_patients.patient_row
+    left join {{ ref('lesql', 'level_spans') }} as spans
+        on
+            outcomes.cohort_id = spans.cohort_id
+            and outcomes.patient_row = spans.patient_row
+            and greatest(outcomes.first_entry_date, outcomes.from_date) >= spans.from_date
+            and greatest(outcomes.first_entry_date, outcomes.from_date) < spans.until_date
     left join thresholds
         on
             outcomes.country = thresholds.country

@@ -74,6 +74,7 @@ unit_tests:
           1,4,2005-01-01,0,,,
           1,5,2005-01-01,0,,,2004-12-31
           1,6,2005-01-01,,,,
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - input: ref('invalid_patients')
@@ -107,6 +108,7 @@ unit_tests:
           1,1,2005-01-01,0,3
           1,2,,0,3
           1,3,,0,
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -134,6 +136,7 @@ unit_tests:
           1,2,2005-01-01,0,14,15,2005-01-02,
           1,3,2005-01-01,0,15,15,2005-01-02,
           1,4,2005-01-01,0,15,15,,2004-12-31
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -161,6 +164,7 @@ unit_tests:
           1,1,2005-01-01,0,true,2005-01-02
           1,2,2005-01-01,0,true,2005-01-01
           1,3,2005-01-01,0,false,2005-01-01
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -190,6 +194,7 @@ unit_tests:
           1,3,2005-01-01,0,,400,,exclude
           1,4,2005-01-01,0,5000,400,100,exclude
           1,5,2005-01-01,0,,400,,keep
+      - {input: "ref('level_spans')", rows: []}
       - input: ref('measured_values')
         format: csv
         rows: |
@@ -223,6 +228,7 @@ unit_tests:
           1,2,2005-01-01,0,registry,false,
           1,3,2005-01-01,0,registry,true,
           1,4,2005-01-01,0,censor,false,
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -252,6 +258,7 @@ unit_tests:
           1,3,2005-01-01,0,X,201,none,above_threshold_with_aids
           1,4,2005-01-01,0,X,201,prior,above_threshold_with_aids
           1,5,2005-01-01,0,Y,900,none,above_threshold
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -286,6 +293,7 @@ unit_tests:
           1,1,2005-01-01,0,100,2009-01-01,2007-01-01
           1,2,2005-01-01,0,10,2006-01-01,2007-01-01
           1,3,2005-01-01,0,,2009-01-01,2007-01-01
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
@@ -315,6 +323,7 @@ unit_tests:
           1,3,2005-01-01,0,182,2007-01-01,2007-07-03,2010-07-02,false
           1,4,2005-01-01,0,182,2007-01-01,,2010-07-02,false
           1,5,2005-01-01,0,182,2007-01-01,,2010-07-02,true
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - input: ref('care_gaps')
         format: csv
@@ -348,6 +357,7 @@ unit_tests:
           1,2,2005-01-01,0,2006-12-31,2007-01-01,false
           1,3,2005-01-01,0,2006-07-05,2007-01-01,true
           1,4,2005-01-01,0,2006-07-04,2007-01-01,true
+      - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}

@@ -46,5 +46,5 @@ banded as (
 
 select
     *,
-    hash({{ study_sql('level_columns') }} cohort_id, imputation, sex, reference_group) as stratum
+    {{ stratum_key() }} as stratum
 from banded

@@ -92,7 +92,7 @@ select
     case when is_continued then weighted_from_date else exit_date end as exit_date,
     cast(
         case when is_continued then 'continued' else exit_reason end
-        as enum('died', 'transferred', 'lost', 'in_care', 'continued', 'not_followed')
+        as {{ exit_reason_type() }}
     ) as exit_reason,
     lost,
     case when is_before_loss then 1 else weight end as weight,

@@ -9,7 +9,8 @@ select
     cast(episodes.exit_reason as varchar) as exit_reason,
     cast(episodes.imputation as integer) as imputation,
     episodes.exit_reason = 'died' as died,
-    cast(episodes.weight as double) as weight
-from {{ ref('lesql', 'episodes') }} as episodes
+    cast(episodes.weight as double) as weight,
+    episodes.changing_level
+from ({{ episodes_by_level() }}) as episodes
 inner join {{ extract('extract_patients') }} as ids on episodes.patient_row = ids.table_row
 inner join {{ setting('analyses') }} as analyses on episodes.cohort_id = analyses.cohort_id

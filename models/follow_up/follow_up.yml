@@ -16,7 +16,9 @@ models:
       - name: patient_id
         description: The patient's ID in the extract.
       - name: episode
-        description: 1, or 2 for the time after the last visit under time-varying weights.
+        description: >-
+          From 1. A new one begins where a level changes, and under time-varying weights at the
+          last visit.
       - name: start_date
         description: The date from which duration runs.
       - name: entry_date
@@ -35,3 +37,5 @@ models:
         description: Whether the episode ends in death.
       - name: weight
         description: The episode's weight.
+      - name: changing_level
+        description: The episode's level of the covariate that changes; null without one.

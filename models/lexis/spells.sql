@@ -4,7 +4,7 @@ with episodes as (
         exit_reason = 'died' as died,
         {{ ticks('start_date') }} as start_tick,
         {{ ticks('entry_date') }} as entry_tick
-    from {{ ref('lesql', 'episodes') }}
+    from ({{ episodes_by_level() }})
     where weight > 0
 )
 

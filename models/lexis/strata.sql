@@ -4,6 +4,10 @@ with patients as (
 
 rates as (
     select * from {{ ref('lesql', 'rate_cells') }}
+),
+
+levels as (
+    select * from {{ ref('lesql', 'level_strata') }}
 )
 
 select
@@ -26,3 +30,14 @@ select distinct
     reference_group,
     0 as patients
 from rates
+union all
+select distinct
+    cohort_id,
+    imputation,
+    stratum,
+    sex,
+    {{ study_sql('level_columns') }}
+    reference_group,
+    0 as patients
+from levels
+where stratum not in (select at_entry.entry_stratum from levels as at_entry)

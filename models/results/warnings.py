@@ -3,6 +3,8 @@ from lesql.summaries.warnings import Evidence, warnings
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
+    study = study_of(dbt.ref("lesql", "study"))
+    moves = dbt.ref("lesql", "fitted_moves")
     evidence = Evidence(
         dbt.ref("lesql", "data_problems").frame(),
         dbt.ref("lesql", "programme_closures").frame(),
@@ -14,6 +16,7 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.ref("lesql", "fitted_models").frame(),
         dbt.ref("lesql", "patient_characteristics").frame(),
         dbt.ref("lesql", "backtests").frame(),
+        moves.frame() if study.asks_for("changing") else Frame(),
         {
             "life_expectancy": dbt.ref("lesql", "life_expectancy").frame("analysis", "note"),
             "entrant_life_expectancy": dbt.ref("lesql", "entrant_life_expectancy").frame(
@@ -31,4 +34,4 @@ def model(dbt: Dbt, session: Session) -> Frame:
             "observed_survival": dbt.ref("lesql", "observed_survival").frame("analysis", "note"),
         },
     )
-    return warnings(study_of(dbt.ref("lesql", "study")), evidence)
+    return warnings(study, evidence)

@@ -54,6 +54,8 @@ class Cohort:
     patients: pl.DataFrame
     # Patients by visits, in order, up to the programme's closure.
     visits: Array
+    # The viral load at each visit, or NaN without a test.
+    viral_loads: Array
 
 
 def reference_rate(is_female: Mask, is_south: Mask, age: np.ndarray, year: np.ndarray) -> Array:
@@ -85,7 +87,16 @@ def simulate(setting: Setting, size: int, seed: int) -> Cohort:
         last_contact=np.where(is_vouched_for, closure, last_visit),
         is_vouched_for=is_vouched_for,
     )
-    return Cohort(setting, patients, visits)
+    diagnosis = start + np.ceil(rng.exponential(8 * YEAR, size)) - 365
+    patients = patients.with_columns(diagnosis=np.where(diagnosis <= until, diagnosis, np.inf))
+    return Cohort(setting, patients, visits, _viral_loads(rng, visits))
+
+
+def _viral_loads(rng: np.random.Generator, visits: Array) -> Array:
+    """At two in three visits from the third on. They rise and fall, and foretell nothing."""
+    is_high = (rng.random(visits.shape) < 0.15).cumsum(axis=1) % 2 == 1
+    is_tested = np.isfinite(visits) & (rng.random(visits.shape) < 2 / 3) & (np.arange(_VISITS) > 1)
+    return np.where(is_tested, np.where(is_high, 5000, 20), np.nan)
 
 
 def _patients(rng: np.random.Generator, setting: Setting, size: int) -> pl.DataFrame:

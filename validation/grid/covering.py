@@ -12,10 +12,15 @@ Pair = tuple[Value, Value]
 _CONTEXTS = [
     {"age_bands": "ten", "durations": "two", "covariates": "both", "missing_cd4": "exclude"}
     | ({"by": "region"} if model == "poisson" else {})
-    | {"records": records, "lost": lost, "model": model, "life_table": table}
-    for records, lost, model, table in product(
+    | {"records": records, "lost": lost, "changing": changing, "model": model, "life_table": table}
+    for records, (lost, changing), model, table in product(
         OPTIONS["records"].values,
-        ("weight", "impute"),
+        (
+            ("weight", "none"),
+            ("impute", "none"),
+            ("weight", "lagged_and_expiring"),
+            ("clinic", "tests"),
+        ),
         OPTIONS["model"].values,
         OPTIONS["life_table"].values,
     )

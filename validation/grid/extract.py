@@ -27,6 +27,7 @@ def write_extract(folder: Path, cohort: Cohort, seed: int) -> None:
     tables = {
         "patients": _patients(cohort).hstack(_registry(rng, cohort.patients)),
         "visits": _visits(cohort),
+        "viral_loads": _viral_loads(cohort),
         "programmes": _programmes(cohort.patients),
         "cd4_thresholds": _thresholds(),
         "tracing": _tracing(rng, cohort.patients[:_TRACED]),
@@ -56,6 +57,7 @@ def _patients(cohort: Cohort) -> pl.DataFrame:
         baseline_cd4=pl.when("has_cd4").then("cd4"),
         baseline_viral_load="viral_load",
         aids_date=_dates(patients, "start", patients["has_aids"].to_numpy()),
+        diagnosis_date=_dates(patients, "diagnosis"),
         last_visit_date=_dates(patients, "last_contact", patients["is_vouched_for"].to_numpy()),
         death_date=_dates(patients, "recorded_death"),
         transfer_date=_dates(patients, "transfer"),
@@ -94,6 +96,17 @@ def _visits(cohort: Cohort) -> pl.DataFrame:
     days = np.append(cohort.visits[who, number], [day(text) for text in _MISTYPED_VISITS])
     ids = pl.concat([patients["patient_id"].gather(who), slips])
     return pl.DataFrame({"patient_id": ids, "visit_date": as_dates(days)})
+
+
+def _viral_loads(cohort: Cohort) -> pl.DataFrame:
+    who, number = np.nonzero(np.isfinite(cohort.viral_loads))
+    return pl.DataFrame(
+        {
+            "patient_id": cohort.patients["patient_id"].gather(who),
+            "test_date": as_dates(cohort.visits[who, number]),
+            "value": cohort.viral_loads[who, number],
+        }
+    )
 
 
 def _programmes(patients: pl.DataFrame) -> pl.DataFrame:

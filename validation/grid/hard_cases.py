@@ -22,6 +22,11 @@ _CASES = {
         "cumulative_hazard": "yes",
     },
     "a gap rule that excludes the unrecorded dead": {"lost": "clinic", "gap_rule": "200"},
+    "tests that stop at a loss, with weights from the last visit": {
+        "lost": "weight_time_varying",
+        "changing": "lagged_and_expiring",
+        "transitions": "sex_and_duration",
+    },
     "programmes nested in regions": {
         "lost": "weight_time_varying",
         "covariates": "nested",

@@ -51,6 +51,7 @@ def _is_regression(choice: Choice) -> bool:
 
 
 _CD4 = {"cd4": {"column": "baseline_cd4", "breaks": [0, 200, 350]}}
+_VIRAL_LOAD = {"column": "current_viral_load", "breaks": [0, 1000]}
 _NESTED: Settings = {"region": {}, "programme": {}}
 KNOTS = [-0.5, 0.5, 1.5]
 SMOOTH_TERM = f"rcs(log_duration, {KNOTS})"
@@ -110,6 +111,14 @@ OPTIONS = {
     # The last programmes close on the eve of 2016, so that only late deaths fall in that year.
     "periods": Option("periods", _optional(to_2013=[2004, 2007, 2013], to_2016=[2006, 2011, 2016])),
     "covariates": Option("covariates", _optional(cd4=_CD4, nested=_NESTED, both=_CD4 | _NESTED)),
+    "changing": Option(
+        "covariates",
+        _optional(
+            since={"state": {"since": "diagnosis_date"}},
+            tests={"state": _VIRAL_LOAD},
+            lagged_and_expiring={"state": _VIRAL_LOAD | {"valid_days": 400, "lag_days": 60}},
+        ),
+    ),
     "reference_multiplier": Option("reference_multiplier", {"1": 1, "1.5": 1.5}),
     "model": Option(
         "model.kind", _each("excess_hazard", "relative_mortality", "poisson", "cox", "observed")
@@ -131,6 +140,11 @@ OPTIONS = {
             },
             "none": None,
         },
+    ),
+    "transitions": Option(
+        "life_table.transitions",
+        {"age": None, "sex_and_duration": {"formula": "sex + duration"}},
+        lambda choice: _has_table(choice) and choice["changing"] != "none",
     ),
     "standardise": Option(
         "life_table.standardise",

@@ -10,7 +10,7 @@ from lesql.simulation.lifetimes import YEAR
 from lesql.study.schema import Analysis
 from validation.grid.cohort import reference_rate
 
-PATIENT_KEYS = ["sex", "region", "programme", "cd4"]
+PATIENT_KEYS = ["sex", "region", "programme", "cd4", "state"]
 SUMS = pl.col("deaths", "person_years").sum()
 _DAY = 1 / YEAR
 

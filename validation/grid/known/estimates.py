@@ -17,6 +17,7 @@ from validation.grid.known.follow_up import followed
 from validation.grid.known.life_tables import Tables
 from validation.grid.known.measures import measures
 from validation.grid.known.regression import COX_DURATIONS, Fit, fits_of
+from validation.grid.known.states import by_state, move_fits
 
 # Years that end before any programme's follow-up does, so that the number in care is plain.
 _WHOLE_YEARS = range(2004, 2012)
@@ -24,22 +25,26 @@ _HAZARD_YEARS = (2, 5)
 
 
 def estimates(cohort: Cohort, analysis: Analysis, causes: Collection[str] = ()) -> list[Estimate]:
-    patients = followed(cohort, analysis, causes)
-    cells = in_bands(cells_of(patients, analysis, bands_of(analysis)), bands_of(analysis))
+    patients = episodes = followed(cohort, analysis, causes)
+    if "state" in analysis.covariates:
+        episodes = by_state(cohort, patients, analysis)
+        patients = patients.with_columns(episodes.filter("is_first")["state"])
+    cells = in_bands(cells_of(episodes, analysis, bands_of(analysis)), bands_of(analysis))
     found, fits = (
         [*_mortality_rates(cells, analysis), *against_reference.mortality_ratios(cells)],
         [],
     )
     if analysis.model.kind != "observed":
         is_cox = analysis.model.kind == "cox"
-        fits = fits_of(cells_of(patients, analysis, COX_DURATIONS) if is_cox else cells, analysis)
+        fits = fits_of(cells_of(episodes, analysis, COX_DURATIONS) if is_cox else cells, analysis)
         found += _ratios(fits, analysis)
     if analysis.life_table:
+        moves = move_fits(episodes, analysis) if "state" in analysis.covariates else {}
         years = [None, *(analysis.life_table.years or ())]
-        tables, *by_year = (Tables(analysis, patients, cells, fits, year) for year in years)
+        tables, *by_year = (Tables(analysis, patients, cells, fits, moves, year) for year in years)
         found += measures(tables, by_year, patients)
     if analysis.backtest and analysis.backtest.from_years:
-        found += against_reference.backtests(patients, analysis, analysis.backtest.from_years)
+        found += against_reference.backtests(episodes, analysis, analysis.backtest.from_years)
     if analysis.observed_survival:
         found += against_reference.observed_survival(at_risk(patients, analysis), analysis)
     if analysis.characteristics:
@@ -64,7 +69,7 @@ def _mortality_rates(cells: pl.DataFrame, analysis: Analysis) -> Iterator[Estima
 
 
 def _ratios(fits: list[Fit], analysis: Analysis) -> Iterator[Estimate]:
-    levels = (("sex", "female"), ("cd4", "200-349"))
+    levels = (("sex", "female"), ("cd4", "200-349"), ("state", "1000+"))
     for fit, (variable, level) in product(fits, levels):
         if ratio := fit.ratio(variable, level):
             if level == analysis.baselines.sex:

@@ -52,13 +52,18 @@ def followed(cohort: Cohort, analysis: Analysis, causes: Collection[str]) -> pl.
         entry = np.maximum(entry, reached)
         is_kept &= np.minimum(death, end) >= reached
     opening, end = _day(follow_up.from_date, -np.inf), np.minimum(end, _day(follow_up.to_date))
-    return cohort.patients.with_columns(
-        cd4=_cd4_levels(known, analysis),
-        entry=np.maximum(entry, opening),
-        exit=np.minimum(death, end),
-        died=death <= end,
-        is_entrant=(entry >= opening) & (entry <= np.minimum(death, end)),
-    ).filter(is_kept)
+    return (
+        cohort.patients.with_row_index("number")
+        .with_columns(
+            state=pl.lit(""),
+            cd4=_cd4_levels(known, analysis),
+            entry=np.maximum(entry, opening),
+            exit=np.minimum(death, end),
+            died=death <= end,
+            is_entrant=(entry >= opening) & (entry <= np.minimum(death, end)),
+        )
+        .filter(is_kept)
+    )
 
 
 def _waits_for_confirmation(analysis: Analysis) -> bool:

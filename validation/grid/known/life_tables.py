@@ -13,6 +13,7 @@ from validation.grid.cohort import reference_rate
 from validation.grid.extract import REFERENCE_AGES, REFERENCE_YEARS
 from validation.grid.known.cells import SUMS, bands_of, in_bands, reference_of, with_bands
 from validation.grid.known.regression import Fit, modelled_rates, with_reference
+from validation.grid.known.states import alive_each_year
 
 _AGES = pl.DataFrame({"age": range(REFERENCE_AGES + 1)})
 _LAST_EXTRAPOLATED_BAND = 90
@@ -27,16 +28,29 @@ class Tables:
         patients: pl.DataFrame,
         cells: pl.DataFrame,
         fits: list[Fit],
+        moves: dict[tuple[str, str], Fit],
         year: int | None = None,
     ) -> None:
         self.analysis, self.settings = analysis, analysis.life_table or LifeTable()
         self.patterns, self.bands = _patterns(analysis, patients), bands_of(analysis)
+        self.levels = sorted(set(cells["state"])) if moves else []
+        if moves:
+            states = pl.DataFrame({"state": self.levels})
+            self.patterns = self.patterns.join(states, how="cross", maintain_order="left_right")
         self.year = year = year or self.settings.reference_year or _default_year(cells)
         grid = _AGES.join(self.patterns, how="cross", maintain_order="left_right")
         grid = with_bands(grid.with_columns(year=year), analysis)
         self.reference = reference = np.column_stack(
             [_reference(analysis, patients, pattern, year) for pattern in self.patterns.to_dicts()]
         )
+        others = grid.gather_every(len(self.levels) or 1)
+        self.moves = {
+            kind: [
+                fit.rates(others.with_columns(duration=band)).reshape(len(_AGES), -1)
+                for band in (analysis.durations if ("age", None) not in fit.columns else [0])
+            ]
+            for kind, fit in moves.items()
+        }
         self.edges: Sequence[int] = range(TOP_AGE + 1)
         self.modelled = [
             self._rates(in_bands(grid.with_columns(duration=band), self.bands), cells, fits)
@@ -74,8 +88,29 @@ class Tables:
             alive = left
         return lived
 
-    def yearly_rates(self, age: int, survived: float) -> Iterator[Array]:
-        """Of a complete table. A rule that keeps a ratio must begin after `survived`."""
+    def yearly_rates(self, age: int, survived: float) -> list[Array]:
+        """Of a complete table. Where levels change, they are among all who are left."""
+        rates = list(self._held_rates(age, survived))
+        if not self.moves:
+            return rates
+
+        def moves(year: int, left: str, reached: str) -> Array:
+            by_band, since = (
+                self.moves.get((left, reached), [0 * self.reference[:, :1]]),
+                survived + year,
+            )
+            edges = pairwise([*self.analysis.durations[: len(by_band)], np.inf])
+            shares = [max(min(upper, since + 1) - max(lower, since), 0) for lower, upper in edges]
+            return np.dot(shares, [each[age + year] for each in by_band])
+
+        is_known = np.isfinite(rates).all(axis=0)
+        *alive, lived = alive_each_year(self.levels, moves, list(np.nan_to_num(rates, nan=1)))
+        return list(
+            np.where(is_known, [*-np.diff(np.log(alive), axis=0), alive[-1] / lived], np.nan)
+        )
+
+    def _held_rates(self, age: int, survived: float) -> Iterator[Array]:
+        """A rule that keeps a ratio must begin after `survived`."""
         rule, ratio = self.settings.extrapolate, np.array(np.nan)
         for year in range(TOP_AGE + 1 - age):
             since = survived + year
@@ -124,7 +159,7 @@ def _patterns(analysis: Analysis, patients: pl.DataFrame) -> pl.DataFrame:
     used = {*model.by, model.random_intercept, *(model.formula or "").split(" + ")}
     if model.kind == "observed":
         used |= {*analysis.covariates}
-    names = [name for name in ("sex", *analysis.covariates) if name in used]
+    names = [name for name in ("sex", *analysis.covariates) if name in used - {"state"}]
     if not names:
         return pl.DataFrame({"everyone": [True]})
     return patients.select(names).unique().sort(names)

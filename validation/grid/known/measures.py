@@ -28,6 +28,7 @@ def measures(tables: Tables, by_year: list[Tables], patients: pl.DataFrame) -> l
 
 def _contrasts(found: list[Estimate], tables: Tables) -> Iterator[Estimate]:
     baselines = {"cd4": "0-199", "region": "north", "year": min(tables.settings.years or [0])}
+    baselines["state"] = "before" if "before" in tables.levels else "0-999"
     baselines["sex"] = tables.analysis.baselines.sex or "male"
     rows = [each for each in found if each.table.startswith("life_expectancy")]
     values = {frozenset(each.row.items()): each.value for each in rows}
@@ -57,7 +58,7 @@ def _at_horizons_and_ages(tables: Tables, patients: pl.DataFrame) -> Iterator[Es
             ("excess_mortality", {"age": age, "duration": 0}, rate - tables.reference[age])
         )
     for levels, weights in _rows(tables.patterns, patients, settings) if values else ():
-        if having(patients, levels)["died"].sum() >= FEWEST_DEATHS:
+        if _deaths(patients, levels) >= FEWEST_DEATHS:
             for table, row, value in values:
                 yield Estimate(table, {**levels, **row}, _mean(value, weights))
 
@@ -70,7 +71,7 @@ def _life_expectancies(
     values = {start: tables.expectancy(*start) for start in starts}
     of_entrants = _of_entrants(tables, patients) if settings.entrants and with_entrants else None
     for levels, weights in _rows(tables.patterns, patients, settings):
-        deaths = float(having(patients, levels)["died"].sum())
+        deaths = _deaths(patients, levels)
         if deaths < FEWEST_DEATHS:
             continue
         for (age, survived), value in values.items():
@@ -103,6 +104,12 @@ def _of_entrants(tables: Tables, patients: pl.DataFrame) -> dict[str, Array]:
     return by_sex | {ALL: values.mean(axis=0)}
 
 
+def _deaths(patients: pl.DataFrame, levels: dict[str, str]) -> float:
+    """A life from one changing level passes through the others, so all their deaths count."""
+    fixed = {name: level for name, level in levels.items() if name != "state"}
+    return float(having(patients, fixed)["died"].sum())
+
+
 def _mean(values: Array, weights: Array) -> float:
     return float(np.average(values[weights > 0], weights=weights[weights > 0]))
 
@@ -111,7 +118,7 @@ def _rows(
     patterns: pl.DataFrame, patients: pl.DataFrame, settings: LifeTable
 ) -> Iterator[tuple[dict[str, str], Array]]:
     """Each row's levels, and the weight that it gives to each pattern."""
-    names = [name for name in patterns.columns if name in ("cd4", "region", "programme")]
+    names = [name for name in patterns.columns if name in ("cd4", "region", "programme", "state")]
     patterns = patterns.with_row_index()
     for sex in [{"sex": sex} for sex in SEXES] if "sex" in patterns.columns else [{}]:
         standard = having(patients, sex) if settings.within_sex else patients
@@ -128,9 +135,9 @@ def _rows(
 def _shares(
     patterns: pl.DataFrame, standard: pl.DataFrame, averaged: list[str], settings: LifeTable
 ) -> Array:
-    """Sites and CD4 counts are independent here, so their shares multiply."""
+    """Sites, CD4 counts and changing levels are independent here, so their shares multiply."""
     shares, rule = np.ones(len(patterns)), settings.standardise
-    for name in {"cd4", "programme"}.intersection(averaged) if rule != "equal" else ():
+    for name in {"cd4", "programme", "state"}.intersection(averaged) if rule != "equal" else ():
         stated = rule.get(name) if isinstance(rule, dict) else None
         counts = stated if isinstance(stated, dict) else dict(standard[name].value_counts().rows())
         shares *= [counts.get(level, 0) for level in patterns[name]]

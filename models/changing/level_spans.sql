@@ -1,0 +1,86 @@
+-- A level holds from the end of `from_date` to the end of `until_date`.
+with cohorts as (
+    select * from {{ setting('cohorts') }}
+    where has_changing_level
+),
+
+patients as (
+    select * from {{ extract('extract_patients') }}
+),
+
+tests as (
+    {% for table, is_usable in [
+        ('cd4_counts', plausible_cd4('value')), ('viral_loads', usable_viral_load('value'))
+    ] %}
+        select
+            '{{ table }}' as table_name,
+            patient_id,
+            test_date,
+            value
+        from {{ extract('extract_' ~ table) }}
+        where test_date is not null and {{ is_usable }}
+        {% if not loop.last %}union all{% endif %}
+    {% endfor %}
+),
+
+-- Of two tests on one day the lower counts, as it does at baseline.
+days as (
+    select
+        cohorts.cohort_id,
+        cohorts.valid_days,
+        patients.table_row as patient_row,
+        tests.test_date + cohorts.lag_days as from_date,
+        min(tests.value) as value
+    from tests
+    inner join cohorts on tests.table_name = cohorts.changing_tests
+    inner join patients on tests.patient_id = patients.patient_id
+    group by all
+),
+
+banded as (
+    select
+        * exclude (value),
+        {{ changing_band() }} as changing_level
+    from days
+),
+
+compared as (
+    select
+        *,
+        changing_level is distinct from lag(changing_level) over in_order
+        or from_date - lag(from_date) over in_order > valid_days as is_change,
+        coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date > valid_days as expires
+    from banded
+    window in_order as (partition by cohort_id, patient_row order by from_date)
+),
+
+changes as (
+    select
+        cohort_id,
+        patient_row,
+        unnest([
+            case when is_change then from_date end,
+            case when expires then from_date + valid_days end
+        ]) as from_date,
+        unnest([changing_level, 'Missing']) as changing_level
+    from compared
+    where is_change or expires
+    union all
+    select
+        cohorts.cohort_id,
+        patients.table_row as patient_row,
+        unnest([date '0001-01-01', {{ changing_date() }} + cohorts.lag_days]) as from_date,
+        unnest([
+            case when cohorts.changing_tests is null then 'before' else 'Missing' end, 'after'
+        ]) as changing_level
+    from patients
+    cross join cohorts
+)
+
+select
+    *,
+    lead(from_date, 1, date '9999-12-31') over (
+        partition by cohort_id, patient_row order by from_date
+    ) as until_date
+from changes
+where from_date is not null
