@@ -8,7 +8,9 @@ EXCLUSIONS = {
     "invalid_record": "a required value is blank or unreadable, or its dates are out of order",
     "not_a_case": "there are no {case_visits} visits within {case_days} days",
     "under_age": "aged {age_at_start} at the start, under include.min_age of {min_age:g}",
-    "outside_start_window": "the start is outside include.start_from and .start_to",
+    "outside_start_window": (
+        "the start is outside include.start_from ({start_from}) and .start_to ({start_to})"
+    ),
     "started_after_closure": "the start is not before the analysis closure",
     "suppressed_viral_load": "the baseline viral load is under {min_viral_load:g}",
     "missing_cd4": "there is no baseline CD4 count",

@@ -87,12 +87,19 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
     yield _line("analysis closure", patient["analysis_closure_date"])
     if reason := patient["exclusion_reason"]:
         yield _line("excluded", f"{reason}: {EXCLUSIONS[reason].format(**patient)}")
+        for gap in _rows(results, "care_gaps", key) if reason == "gap_in_care" else ():
+            yield _line("longest between visits", f"{gap['longest_gap_days']} days")
         return
-    yield _line("last visit", f"{patient['last_visit_date']}{', so lost' * patient['lost']}")
+    visit = patient["last_visit_date"] if patient["recorded_visit_date"] else "none after the start"
+    yield _line("last visit", f"{visit}{', so lost' * patient['lost']}")
     ending = f"{patient['outcome_date']}, at {why_it_ends(patient)}"
     yield _line(f"end under {analysis.follow_up.lost}", ending)
     if patient["recorded_death"] in ("after_end", "after_closure"):
         yield _line("recorded death", "comes after that end, and does not count")
+    if patient["linked_death_date"] and not patient["known_death_date"]:
+        yield _line(
+            "registry death", f"is not used for this patient under {analysis.follow_up.lost}"
+        )
     if patient["has_imputed_outcome"]:
         yield _line("after loss", "the outcome is imputed, as the programme is passive")
     if patient["has_weight"]:
@@ -124,6 +131,9 @@ def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:
     for row in episodes:
         label = f"imputation {row['imputation']}" if analysis.imputations > 1 else "followed"
         span = f"{row['entry_date']} to {row['exit_date']}"
+        if not row["weight"]:
+            yield _line(label, "not at all, with weight 0")
+            continue
         level = f", {analysis.changing} {row['changing_level']}" if analysis.changing else ""
         yield _line(label, f"{span}, {row['exit_reason']}, weight {row['weight']:.4g}{level}")
 
@@ -144,6 +154,10 @@ def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[st
     yield "  age  duration  year  person-years  weight"
     first_age, first_year = (analysis.age_bands or [0])[0], (analysis.periods or [0])[0]
     for place, ((age, duration, year, person_years), weight) in enumerate(cells, 1):
-        remarks = "  death" * (place == len(cells) and episodes[-1]["died"])
+        last = episodes[-1]
+        remarks = "  death" * (place == len(cells) and last["died"])
+        remarks += f", of weight {last['weight']:.4g}" * (
+            bool(remarks) and last["weight"] != weight
+        )
         remarks += "  left out" * (age < first_age or year < first_year)
         yield f"  {age:<3}  {duration:<8g}  {year}  {person_years:<12.4f}  {weight:.4g}{remarks}"

@@ -82,6 +82,8 @@ def _backtest(
     )
     if later.is_empty():
         raise LesqlError("nobody was followed past backtest.from_years, so lower it")
+    if named.analysis.is_smooth and from_years not in model_bands(named.analysis):
+        raise LesqlError(f"a band of durations spans the back-test's start, so add {from_years}")
     fits, model = _early_fits(named, cells, from_years), named.analysis.model
     later = later.with_columns(_since=pl.col(CELL_BAND).floor())
     if not named.analysis.is_smooth:  # The last band of the early years holds for the later ones.

@@ -105,7 +105,7 @@ class Abridged:
         )
         return ages, along, self.reference[bands]
 
-    def expectancies(self, followed_years: float) -> Expectancies:
+    def expectancies(self, followed_years: Array) -> Expectancies:
         expectancies, shares, references, flags, variances, within = [], [], [], [], [], []
         for start in self.starts:
             ages, rates, reference = self._along(start)

@@ -82,7 +82,9 @@ def _of_sexes(plan: LifeTablePlan, found: BySex) -> Iterator[_Contrast]:
         baseline = plan.named.analysis.baseline_of("sex") or SEXES[0]
         (level,) = set(SEXES) - {baseline}
         own, base = (found[sex].margins[ALL, ALL] for sex in (level, baseline))
-        yield _Contrast(ALL, "sex", level, baseline, SEXES.index(level), own, base)
+        modelled = {*terms.model_variables(plan.named.analysis)}
+        flags = 0 if "sex" in modelled.union(*(f.group for f in plan.fits)) else Flag.SEXES_POOLED
+        yield _Contrast(ALL, "sex", level, baseline, SEXES.index(level), own, base, flags)
 
 
 def _of_levels(plan: LifeTablePlan, found: BySex) -> Iterator[_Contrast]:
@@ -101,10 +103,10 @@ def _of_levels(plan: LifeTablePlan, found: BySex) -> Iterator[_Contrast]:
 
 def _of_years(plan: LifeTablePlan, years: dict[int, BySex]) -> Iterator[_Contrast]:
     variables, edges = terms.table_variables(plan.named.analysis), plan.named.analysis.periods
-    first = min(years, default=0)
-    for order, year in enumerate(years):
+    first = next(iter(years), 0)
+    for order, year in enumerate(sorted(years)):
         is_told_apart = "year" in variables or (
-            "period" in variables and any(first < edge <= year for edge in edges or ())
+            "period" in variables and any((first < e) != (year < e) for e in edges or ())
         )
         for sex, summary in years[year].items() if year != first else ():
             own, base = summary.margins[ALL, ALL], years[first][sex].margins[ALL, ALL]

@@ -146,14 +146,14 @@ class Complete:
         youngest = max(int(np.argmax(has_reference)), (self.analysis.age_bands or [0])[0])
         return min(max(floor(start[0] + since - start[1]), youngest), TOP_AGE), since
 
-    def expectancies(self, followed_years: float) -> Expectancies:
-        """`followed_years` is how long after the start patients were followed, or NaN."""
+    def expectancies(self, followed_years: Array) -> Expectancies:
+        """`followed_years` is how long after the start each pattern was followed, or NaN."""
         is_held = len(self.references) == 1 and self.settings.reference_path == "period"
         if self.rates and is_held and not self.settings.extrapolate:
             return self._by_shared_pass(followed_years)
         return self._one_by_one(followed_years)
 
-    def _one_by_one(self, followed_years: float) -> Expectancies:
+    def _one_by_one(self, followed_years: Array) -> Expectancies:
         found, in_state = [], []
         for start in self.starts:
             years = self.years(start)
@@ -169,7 +169,7 @@ class Complete:
         expectancies = Expectancies(*map(np.array, zip(*found, strict=True)))
         return replace(expectancies, in_state=np.array(in_state)) if in_state else expectancies
 
-    def _by_shared_pass(self, followed_years: float) -> Expectancies:
+    def _by_shared_pass(self, followed_years: Array) -> Expectancies:
         """Where the last band's rates go by age alone, one backward pass serves every start."""
         reference = dict(enumerate(self.references[0, ..., None]))
         expectancy, share = complete.life_expectancies(
@@ -203,6 +203,6 @@ def _holds_ratio(rule: Extrapolate) -> bool:
     return rule.rule == "constant_ratio"
 
 
-def _years_within(rates: Array, years: float) -> Array:
+def _years_within(rates: Array, years: Array) -> Array:
     alive = projection.survivors_of(rates[:-1])
     return projection.years_within(range(len(rates)), alive, rates[-1], years)

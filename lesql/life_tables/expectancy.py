@@ -51,10 +51,10 @@ def summarise(
 ) -> Summary:
     """Rows for each pattern and average. With `shares`, the starts are mixed into one."""
     averages, parts, margins = Averages(), [], dict[tuple[str, str], Margin]()
-    in_state = []
+    in_state, followed = [], plan.followed_years_of(population.patterns)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for batch, method in plan.batches(source, population.patterns, starts, plan.settings.draws):
-            found = _with_open_band_flag(plan, starts, method.expectancies(plan.followed_years))
+            found = _with_open_band_flag(plan, starts, method.expectancies(followed[batch]))
             found = found if shares is None else _mixed(found, shares)
             values = {name: value for name, value in vars(found).items() if name != "flags"}
             averages.add(population.weights[:, batch], found.flags, values)

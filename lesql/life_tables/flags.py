@@ -28,11 +28,15 @@ class Flag(IntFlag):
     REFERENCE_ENDS = auto()
     SAME_MODEL = auto()
     LEVEL_WITHOUT_RATE = auto()
+    SEXES_POOLED = auto()
 
 
 NOTES = {
     Flag.NO_DATA: "nobody with these levels was followed",
-    Flag.NO_FOLLOW_UP: f"{NO_RESULT}: nobody was followed in one of the durations, so use fewer",
+    Flag.NO_FOLLOW_UP: (
+        f"{NO_RESULT}: nobody was followed in one of the durations, so use fewer, or after a "
+        "landmark a later life_table.years_since_start"
+    ),
     Flag.NO_PERIOD: (
         f"{NO_RESULT}: nobody was followed in the period of the table's year, so set "
         "life_table.reference_year"
@@ -77,6 +81,10 @@ NOTES = {
     ),
     Flag.SAME_MODEL: (
         "the model does not tell these years apart, so only the reference can differ between them"
+    ),
+    Flag.SEXES_POOLED: (
+        "the model of deaths has no `sex`, so this leaves out any difference in the cohort's own "
+        "mortality, and its interval is too narrow"
     ),
 }
 # These explain a row, and are no cause for a warning.

@@ -50,6 +50,8 @@ class LifeTableInputs:
     # Each cohort_id with its years of follow-up.
     follow_up_lengths: pl.DataFrame = field(default_factory=pl.DataFrame)
     moves: pl.DataFrame = field(default_factory=pl.DataFrame)
+    # The same for each cohort_id, covariate's number and level.
+    level_follow_up: pl.DataFrame = field(default_factory=pl.DataFrame)
     # Work that several tables need. All the models of one run are given the same.
     memory: dict[object, Any] = field(default_factory=dict, repr=False)
 
@@ -150,6 +152,17 @@ class LifeTablePlan:
         """How long after the start patients were followed; NaN without any."""
         lengths = dict(self.inputs.follow_up_lengths.rows())
         return float(lengths.get(self.named.cohort_id, np.nan))
+
+    def followed_years_of(self, patterns: pl.DataFrame) -> Array:
+        """The shortest follow-up among each pattern's fixed levels, and at most the cohort's."""
+        rows = self.inputs.level_follow_up.rows()
+        lengths = {row[1:3]: row[3] for row in rows if row[0] == self.named.cohort_id}
+        years = np.full(len(patterns), self.followed_years)
+        for number, name in enumerate(self.inputs.study.covariates, 1):
+            if name in patterns.columns and name != self.named.analysis.changing:
+                own = [lengths.get((number, level), np.inf) for level in patterns[name]]
+                years = np.minimum(years, own)
+        return years
 
     def in_year(self, year: int) -> "LifeTablePlan":
         """The plan with another reference year."""

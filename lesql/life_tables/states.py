@@ -131,5 +131,5 @@ class MultiState(Complete):
         passed_on = np.where(lacks_data, Flag.LEVEL_WITHOUT_RATE, by_level) * self.moves.reaches
         return (own | np.bitwise_or.reduce(passed_on, axis=-1).reshape(own.shape)).astype(np.int32)
 
-    def expectancies(self, followed_years: float) -> Expectancies:
+    def expectancies(self, followed_years: Array) -> Expectancies:
         return self._one_by_one(followed_years)

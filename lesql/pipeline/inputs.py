@@ -127,7 +127,8 @@ def _given_rates(extract: Extract) -> pl.DataFrame:
     frame = extract.reading.connection.sql(query).pl()
     if extract.has_rates:
         return tidy_rates(extract.reading, frame, extract.loaded["rates"], f"{STORED}rates")
-    return frame.with_columns(pl.col("age").cast(pl.Int32), middle_age=pl.lit(0, pl.Int32))
+    ages = dict.fromkeys(("age", "until_age", "middle_age"), pl.lit(0, pl.Int32))
+    return frame.with_columns(**ages)
 
 
 def _covariate_columns(extract: Extract) -> Columns:

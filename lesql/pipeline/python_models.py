@@ -79,6 +79,7 @@ def life_table_inputs(fits: Ref) -> LifeTableInputs:
         working("reference_strata").frame(),
         working("follow_up_lengths").frame(),
         working("fitted_moves").frame() if study.asks_for("changing") else Frame(),
+        working("level_follow_up").frame(),
         _memory_of(working("study").frame("run_id").item()),
     )
 

@@ -74,3 +74,9 @@ def first_gap(texts: Iterable[str]) -> int | None:
     bands = sorted({band for text in texts if (band := age_band(text))}, key=lambda band: band[0])
     gaps = (one[1] + 1 for one, other in pairwise(bands) if one[1] and one[1] + 1 < other[0])
     return next(gaps, None)
+
+
+def end_of_last(texts: Iterable[str], is_banded: bool) -> int:
+    """The first age past the last band. A band that gives only its lower edge is open."""
+    first, last = max(filter(None, map(age_band, texts)), key=lambda band: band[0])
+    return (last or (_OPEN if is_banded else first)) + 1

@@ -15,8 +15,10 @@ from lesql.readers.unread import unread_headers
 from lesql.study import terms
 from lesql.study.schema import Analysis
 
-# How far the middle of the last, open band is taken to lie above its edge.
-_OPEN_BAND_WIDTH = 5
+# The reference must reach the middle of each band. The last is taken as this wide.
+_LAST_BAND_WIDTH = 5
+# In an open band from this age, any cohort is about as old as the reference's own population.
+_OLD = 85
 _MEASURES = ("deaths", "person_years", "rate")
 _IS_COUNTED = pl.col("deaths").is_not_null() & pl.col("person_years").is_not_null()
 
@@ -43,12 +45,18 @@ def tidy_rates(reading: Reading, frame: pl.DataFrame, loaded: Loaded, stored: st
     if not loaded.found.keys() & RATE_UNITS:
         _require_per_person_year(frame.filter("is_from_rate"), loaded)
     edges = frame["age"].unique().sort()
-    widths = edges.diff().shift(-1).fill_null(1 if edges.diff().max() == 1 else _OPEN_BAND_WIDTH)
+    widths = edges.diff().shift(-1).fill_null(1 if edges.diff().max() == 1 else _LAST_BAND_WIDTH)
     for name, analysis in reading.study.analyses.items():
         if reason := _why_unsuited(analysis, frame, keys, has_counts, is_banded=max(widths) > 1):
             raise LesqlError(f"analysis '{name}' cannot use {place}: {reason}.")
     middles = dict(zip(edges, edges + widths // 2, strict=True))
+    end = age_bands.end_of_last(written, is_banded=max(widths) > 1)
+    if reading.study.reference and end > max(age_bands.OLDEST, edges[-1] + 1) and edges[-1] < _OLD:
+        header = loaded.found["age"].header
+        note_file(reading.connection, "open_age_band", "rates", loaded.raw.location, header)
+    ends = dict(zip(edges, [*edges[1:], end], strict=True))
     return frame.drop("row", "is_from_rate").with_columns(
+        until_age=pl.col("age").replace_strict(ends, return_dtype=pl.Int32),
         middle_age=pl.col("age").replace_strict(middles, return_dtype=pl.Int32),
         rate=pl.when(not has_counts).then("rate"),
         deaths=pl.when(has_counts).then("deaths"),

@@ -160,6 +160,11 @@ def without_own_rates(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return frame.filter(~pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy)))
 
 
+def model_survival(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    is_thin = pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy))
+    return frame.with_columns(pl.when(~is_thin).then("model_survival"))
+
+
 def gompertz_lines(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     """A line through few bands is their own rates, so it needs enough deaths in each of three."""
     shown = policy.stored["mortality_rates"].filter(

@@ -177,7 +177,7 @@ def _place_knots(factor: Factor, values: Array, weights: Array) -> list[float]:
     quantiles = np.linspace(outer, 1 - outer, factor.knots)
     knots = np.quantile(values, quantiles, weights=weights, method="inverted_cdf")
     if len(set(knots)) < factor.knots:
-        finer = ", or the default bands, with `durations: null`" * (factor.variable == LOG_DURATION)
+        finer = ", or more bands if `durations` has few" * (factor.variable == LOG_DURATION)
         raise LesqlError(
             f"{factor.variable} has too few values for {factor.knots} knots. Use fewer{finer}."
         )

@@ -52,10 +52,10 @@ def horizon_measures(
     }
 
 
-def years_within(ages: Sequence[float], survivors: Array, open_rate: Array, years: float) -> Array:
+def years_within(ages: Sequence[float], survivors: Array, open_rate: Array, years: Array) -> Array:
     """The time lived in a table's first `years`. Survivors fall linearly, until the open band."""
     widths = np.diff(ages).reshape(-1, *[1] * (survivors.ndim - 1))
     spent = np.clip(years - (np.cumsum(widths, axis=0) - widths), 0, widths)
     closed = spent * (survivors[:-1] + np.diff(survivors, axis=0) * spent / widths / 2)
-    left = max(years - (ages[-1] - ages[0]), 0)
+    left = np.maximum(years - (ages[-1] - ages[0]), 0)
     return closed.sum(axis=0) - survivors[-1] * np.expm1(-open_rate * left) / open_rate

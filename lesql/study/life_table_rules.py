@@ -65,7 +65,7 @@ def _measure_problems(study: Study, analysis: Analysis, table: LifeTable) -> Ite
 
 def _year_problems(study: Study, analysis: Analysis, table: LifeTable) -> Iterator[str]:
     if table.years:
-        if analysis.periods and table.years[0] < analysis.periods[0]:
+        if analysis.periods and min(table.years) < analysis.periods[0]:
             yield f"life_table.years starts before the first period, {analysis.periods[0]}."
         has_calendar = {"year", "period"} & set(terms.table_variables(analysis))
         if not has_calendar and not analysis.model.uses_reference:

@@ -21,6 +21,10 @@ _WORKING_NAMES = {
     "period", "pull", "records", "reference_group", "row", "squared", "stratum", "weight_pattern",
     "weight_programme", "with_id", "age_at_entry", "years_at_entry",
 }  # fmt: skip
+_SURVIVAL_NAMES = {
+    "months_since_start", "weight_class", "net_deaths", "net_expected_deaths", "net_person_years",
+    "net_squared_weight_deaths",
+}  # fmt: skip
 
 
 def check_study(study: Study) -> None:
@@ -73,9 +77,10 @@ def _reserved_names(study: Study) -> set[str]:
 
 
 def _covariate_problems(study: Study, analysis: Analysis) -> Iterator[str]:
+    reserved = _reserved_names(study)
     for name, covariate in analysis.covariates.items():
         if (
-            name.casefold() in _reserved_names(study)
+            name.casefold() in reserved
             or name.endswith("_order")
             or name.startswith("_")
             or not name.strip()
@@ -172,6 +177,9 @@ def _extra_table_problems(study: Study, analysis: Analysis) -> Iterator[str]:
     for key in ("cumulative_hazard", "observed_survival", "characteristics"):
         if grouped := getattr(analysis, key):
             yield from unknown_names(f"{key}.by", grouped.by, ["sex", *analysis.covariates])
+    for name in analysis.observed_survival.by if analysis.observed_survival else ():
+        if name in _SURVIVAL_NAMES:
+            yield f"observed_survival needs the name '{name}' itself. Give the covariate another."
     if analysis.characteristics and not analysis.characteristics.by:
         yield "characteristics.by needs sex or a covariate."
     if study.extract is None and (analysis.observed_survival or analysis.characteristics):

@@ -41,6 +41,10 @@ def _sorted_once(values: list[Any]) -> list[Any]:
     return sorted(set(values))
 
 
+def _each_once(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
 def _not_a_number(value: Any) -> Any:
     if isinstance(value, int | float):
         raise ValueError("write a whole date, as in 2005-01-01")
@@ -207,7 +211,7 @@ class LifeTable(Section):
     years_since_start: Choices[Years] = [0]
     reference_year: Year | None = None
     reference_path: Literal["period", "cohort"] = "period"
-    years: Choices[Year] | None = None
+    years: Annotated[Many[Year], Field(min_length=1), AfterValidator(_each_once)] | None = None
     horizons: Choices[WholeYears] | None = None
     discount_rate: float = Field(0, ge=-0.1, le=0.5)
     excess_at: Choices[Age] | None = None

@@ -26,6 +26,7 @@ _FEW_AT_RISK = 10
 # One patient carries the estimate with this many times the mean weight, and this share of all.
 _HEAVY_TIMES, _HEAVY_SHARE = 5, 0.02
 LATE_NOTE = "nobody was at risk for part of the time so far, which counts as survived"
+NO_DEATHS_NOTE = "nobody died, so the interval has no width and means nothing"
 FEW_NOTE = "a death among very few at risk has moved the curve"
 HEAVY_NOTE = "a few very old patients carry the weight, so Pohar Perme's estimate is unreliable"
 
@@ -78,7 +79,9 @@ def _fitted_cells(
         return None
     rows = predictable_cells(named, inputs.cells, [*by, CELL_BAND])
     prediction = Prediction(named.analysis.model, read_fits(inputs.fits, named.name), rows)
-    return rows.with_columns(_fitted=prediction.deaths)
+    # As in a life table, a level with no deaths is kept at the reference.
+    expected = np.nan_to_num(column(rows, "expected_deaths"))
+    return rows.with_columns(_fitted=np.where(prediction.on_boundary, expected, prediction.deaths))
 
 
 def _curve(
@@ -110,6 +113,7 @@ def _curve(
     if fitted is not None:
         columns["model_survival"] = np.exp(-np.cumsum(_model_hazards(fitted, years) * followed))
     notes = {
+        NO_DEATHS_NOTE: np.full(len(years), not columns["deaths"].any()),
         LATE_NOTE: np.cumsum(1 / 12 - followed) > 1.5 / DAYS_IN_YEAR,
         FEW_NOTE: np.minimum.accumulate(stack["fewest"].min(axis=0)) < _FEW_AT_RISK,
         HEAVY_NOTE: np.logical_or.accumulate(stack["is_heavy"].any(axis=0)),

@@ -81,6 +81,14 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
     yield from _absent_covariates(named, evidence.characteristics)
     for fit in read_fits(evidence.fits, named.name):
         yield from (("fit", text) for text in fit.warnings)
+    model = analysis.model
+    has_duration = analysis.is_smooth or "duration" in terms.model_variables(analysis)
+    if model.duration_knots and model.has_rates and not (has_duration or model.split_at):
+        yield (
+            "duration",
+            "model.formula replaces the spline that duration_knots gives, so mortality does not "
+            f"change with time since the start. Add rcs(log_duration, {model.duration_knots}).",
+        )
     yield from _of_changing_levels(named, evidence)
     if analysis.backtest:
         yield from backtest_warnings(

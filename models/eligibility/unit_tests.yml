@@ -2,7 +2,8 @@ unit_tests:
   - name: the_nearest_test_ranks_first
     model: timed_tests
     description: >-
-      From 182 days before the start to 14 after. Of two as near, the earlier ranks first.
+      From 182 days before the start to 14 after, or 3 for a viral load. Of two as near, the
+      earlier ranks first.
     given:
       - {input: "ref('study')", rows: []}
       - input: ref('cohort_starts')
@@ -20,7 +21,12 @@ unit_tests:
           a,2005-01-04,4
           a,2005-01-15,5
           a,2005-01-16,6
-      - {input: "source('lesql_extract', 'extract_viral_loads')", rows: []}
+      - input: source('lesql_extract', 'extract_viral_loads')
+        format: csv
+        rows: |
+          patient_id,test_date,value
+          a,2005-01-04,700
+          a,2005-01-05,800
     expect:
       format: csv
       rows: |
@@ -29,6 +35,7 @@ unit_tests:
         3,11
         4,13
         5,57
+        700,13
 
   - name: a_case_starts_at_the_first_of_its_visits
     model: case_starts
@@ -370,3 +377,54 @@ unit_tests:
         2,ended_before_landmark
         3,
         4,ended_before_landmark
+
+  - name: closure_registry_end_and_landmark
+    model: cohort_starts
+    description: >-
+      With weights, the last check can end the analysis sooner. A landmark is the later of its date
+      and its time after the start.
+    given:
+      - {input: "ref('study')", rows: []}
+      - input: ref('patient_records')
+        format: csv
+        rows: |
+          patient_row,recorded_start_date,closure_date,last_checked_date,linked_until_date,death_date
+          1,2005-01-01,2010-12-31,2010-03-31,2009-01-31,2011-01-01
+          2,2008-06-01,2010-12-31,2011-03-31,2011-03-31,2010-12-31
+      - input: source('lesql_settings', 'cohorts')
+        format: csv
+        rows: |
+          cohort_id,lost_after_days,is_weighted,landmark_date,landmark_days
+          1,182,true,2008-01-01,365
+      - {input: "ref('case_starts')", rows: []}
+    expect:
+      format: csv
+      rows: |
+        patient_row,analysis_closure_date,registry_end_date,clinic_death_date,first_entry_date
+        1,2010-03-01,2009-01-01,,2008-01-01
+        2,2010-07-02,2011-03-01,2010-12-31,2009-06-01
+
+  - name: the_longest_gap_between_visits
+    model: care_gaps
+    description: >-
+      The start counts as a visit. A gap that begins after the analysis closure does not count.
+    given:
+      - {input: "ref('study')", rows: []}
+      - {input: "ref('measured_values')", rows: []}
+      - input: ref('cohort_starts')
+        format: csv
+        rows: |
+          cohort_id,patient_row,patient_id,start_date,last_visit_date,analysis_closure_date,max_gap_days
+          1,1,a,2005-01-01,2007-01-01,2005-06-01,30
+      - input: source('lesql_extract', 'extract_visits')
+        format: csv
+        rows: |
+          patient_id,visit_date
+          a,2005-04-11
+          a,2005-06-02
+          a,2007-01-01
+    expect:
+      format: csv
+      rows: |
+        patient_row,longest_gap_days
+        1,100

@@ -10,6 +10,10 @@ reference as (
     select * from {{ setting('reference_rates') }}
 ),
 
+bands as (
+    select * from {{ ref('lesql', 'band_references') }}
+),
+
 extent as (
     select
         max(age) as last_age,
@@ -35,7 +39,7 @@ matched as (
         cells.unweighted_deaths,
         cells.imputed_deaths,
         cells.given_rate,
-        reference.rate,
+        coalesce(bands.rate, reference.rate) as rate,
         coalesce(
             reference.is_borrowed
             or (reference.year > 0 and reference.year not in (cells.year, period_year)),
@@ -50,6 +54,12 @@ matched as (
             and case when extent.has_sex then strata.sex else 'All' end = reference.sex
             and least(cells.reference_age, extent.last_age) = reference.age
             and greatest(least(cells.year, extent.last_year), extent.first_year) = reference.year
+    left join bands
+        on
+            reference.reference_group = bands.reference_group
+            and reference.sex = bands.sex
+            and reference.year = bands.year
+            and cells.age = bands.age
 )
 
 select

@@ -1,8 +1,6 @@
 models:
   - name: follow_up_lengths
-    description: >-
-      For each cohort, the time since the start to which a hundredth of its patients, and at least
-      ten, were followed, to the nearest year.
+    description: Each cohort's length of follow-up.
     data_tests:
       - lesql.grain:
           arguments:

@@ -19,3 +19,46 @@ unit_tests:
         programme,stops_at_death
         A,true
         B,false
+
+  - name: a_stray_visit_does_not_move_the_closure
+    model: closures
+    description: In A one patient is seen years after twenty others. B states its closure.
+    given:
+      - {input: "ref('study')", rows: []}
+      - input: ref('latest_contacts')
+        format: csv
+        rows: |
+          programme,latest_contact_date
+          B,2009-01-01
+          A,2018-01-01
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+          A,2010-12-31
+      - input: source('lesql_extract', 'extract_programmes')
+        format: csv
+        rows: |
+          programme,closure_date
+          B,2009-06-30
+    expect:
+      format: csv
+      rows: |
+        programme,closure_date
+        A,2010-12-31
+        B,2009-06-30

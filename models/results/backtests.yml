@@ -7,7 +7,7 @@ models:
       meta:
         asked_by: backtest
         disclosure:
-          steps: [levels.common_levels, ratios.backtests]
+          steps: [expectancies.without_own_rates, levels.common_levels, ratios.backtests]
           columns: [
             rule, duration, from_years, person_years, deaths, predicted_deaths, ratio, ci_lower,
             ci_upper, is_total, note,

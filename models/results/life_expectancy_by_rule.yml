@@ -1,8 +1,8 @@
 models:
   - name: life_expectancy_by_rule
     description: >-
-      Standardised life expectancy as modelled, and under each rule for the years beyond the follow-
-      up.
+      Standardised life expectancy as modelled, and under each rule for the years beyond the
+      follow-up.
     config:
       materialized: lesql_table
       meta:

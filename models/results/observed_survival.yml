@@ -8,7 +8,7 @@ models:
       meta:
         asked_by: observed_survival
         disclosure:
-          steps: [levels.common_levels, curves.observed_survival]
+          steps: [expectancies.model_survival, levels.common_levels, curves.observed_survival]
           columns: [
             variable, level, years, at_risk, deaths, survival, survival_std_error,
             survival_ci_lower, survival_ci_upper, ederer_2, ederer_2_std_error, ederer_2_ci_lower,

@@ -3,6 +3,7 @@
 A fit then gives back the true rates, so each expected value is a sum over those.
 """
 
+from dataclasses import replace
 from itertools import product
 from math import exp, log
 
@@ -12,6 +13,7 @@ import pytest
 from scipy import stats
 
 from lesql.fitting.backtest import backtests
+from lesql.life_tables.comparisons import expectancy_tables
 from lesql.life_tables.extrapolation import gompertz_lines, life_expectancy_by_rule
 from lesql.life_tables.measures import excess_mortality, survival_by_horizon
 from lesql.life_tables.tables import life_tables
@@ -312,3 +314,22 @@ def test_a_failed_back_test_warns_and_one_that_cannot_be_run_says_why():
     )
     [(kind, text)] = warned(given(stepped, backtest={"from_years": 9}))
     assert (kind, "lower it" in text) == ("no_result", True)
+
+
+def test_a_smooth_back_test_cannot_start_inside_a_band():
+    cells = given(smooth, {"formula": "age + log_duration"}, durations=[0, 1, 2, 10])
+    assert "so add 4" in back_test(cells)["note"].item()
+
+
+def test_a_level_is_judged_by_its_own_follow_up():
+    lengths = pl.DataFrame([(1, 1, "b", 1)], orient="row")
+    inputs = replace(given(stepped).inputs, level_follow_up=lengths)
+    row = expectancy_tables(inputs).life_expectancy.filter(site="b", years_since_start=0)
+    first_year = (1 + exp(-stepped("b", 30, 0))) / 2
+    assert row["share_beyond_follow_up"].item() == pytest.approx(1 - first_year / truth(stepped))
+
+
+def test_years_are_set_against_the_first_listed():
+    rows = given(stepped, table={"years": [2011, 2005]}).contrasts().filter(variable="year")
+    assert set(rows["level", "baseline"].rows()) == {("2005", "2011")}
+    assert (rows["difference"] < 0).all()

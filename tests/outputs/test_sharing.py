@@ -51,12 +51,18 @@ def results(tmp_path_factory):
         "life_table": {"kind": "abridged", "horizons": None},
         "backtest": None,
     }
+    own_rates = {
+        "age_bands": [15, 65],
+        "model": {"kind": "poisson", "formula": "age_band"},
+        "backtest": {"from_years": 2},
+        "observed_survival": {},
+    }
     study = write_study(
         folder,
         tables,
         title="<i>Title",
         reference=BUILT_IN,
-        analyses={ANALYSIS: main, "observed": observed},
+        analyses={ANALYSIS: main, "observed": observed, "own_rates": own_rates},
     )
     return lesql.run(study, folder / "it's {{ mine }}.duckdb")
 
@@ -91,6 +97,12 @@ def test_no_small_count_is_left(results, shared):
     assert [
         name for name, frame in shared.items() if frame.select(small.any()).to_numpy().any()
     ] == []
+
+
+def test_no_prediction_gives_the_rate_of_a_thin_band(results, shared):
+    for table, name in (("backtests", "predicted_deaths"), ("observed_survival", "model_survival")):
+        assert results.frame(table).filter(analysis="own_rates")[name].is_not_null().any()
+        assert shared[table].filter(analysis="own_rates")[name].is_null().all()
 
 
 def test_what_would_give_a_count_away_goes_with_it(results, shared):

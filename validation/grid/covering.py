@@ -72,6 +72,8 @@ def _improved(choice: Choice, kept: Pair, left: set[Pair], rng: random.Random) -
     for name in rng.sample(free, len(free)) * 2:
         for value in OPTIONS[name].values:
             trial = {**choice, name: value}
+            if value == choice[name]:
+                continue
             pairs = pairs_in(trial)
             if kept in pairs and len(pairs & left) > best and is_accepted(trial):
                 choice, best = trial, len(pairs & left)

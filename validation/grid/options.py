@@ -6,7 +6,9 @@ from functools import reduce
 from typing import Any
 
 from lesql.errors import LesqlError
+from lesql.study.changing import with_tests_settled
 from lesql.study.load import resolve_study
+from lesql.study.rules import check_study
 
 # Each option's name, with the name of its value.
 Choice = Mapping[str, str]
@@ -242,7 +244,9 @@ def is_accepted(choice: Choice) -> bool:
 
 def _is_valid(choice: Choice) -> bool:
     try:
-        resolve_study(study_of({"trial": choice}))
+        study = resolve_study(study_of({"trial": choice}))
+        if choice["changing"] != "none":
+            check_study(with_tests_settled(study, set()))
     except LesqlError:
         return False
     return True

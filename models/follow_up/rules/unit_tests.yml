@@ -60,10 +60,11 @@ unit_tests:
       - input: ref('cohort_starts')
         format: csv
         rows: |
-          patient_id,lost_rule,last_visit_date,clinic_death_date,analysis_closure_date
-          in_care,impute,2010-11-01,,2010-07-02
-          lost,impute,2007-01-01,,2010-07-02
-          died,impute,2007-01-01,2007-03-01,2010-07-02
+          patient_id,lost_rule,last_visit_date,clinic_death_date,transfer_date,analysis_closure_date
+          in_care,impute,2010-11-01,,,2010-07-02
+          lost,impute,2007-01-01,,,2010-07-02
+          died,impute,2007-01-01,2007-03-01,,2010-07-02
+          moved,impute,2007-01-01,,2007-02-01,2010-07-02
     expect:
       format: csv
       rows: |
@@ -71,6 +72,7 @@ unit_tests:
         in_care,false,,2010-07-02
         lost,true,,2007-01-01
         died,false,2007-03-01,2010-07-02
+        moved,false,,2007-02-01
 
   - name: weight_follows_the_lost_in_the_registry
     model: ends_by_weight

@@ -17,6 +17,7 @@ from validation.grid.known.states import alive_each_year
 
 _AGES = pl.DataFrame({"age": range(REFERENCE_AGES + 1)})
 _LAST_EXTRAPOLATED_BAND = 90
+_FEWEST_IN_OPEN_BAND = 5
 
 
 class Tables:
@@ -51,6 +52,8 @@ class Tables:
             ]
             for kind, fit in moves.items()
         }
+        # The open band lasts 1 / rate, so with a few deaths even the known value is wild.
+        self.is_wild = np.zeros(len(self.patterns), dtype=bool)
         self.edges: Sequence[int] = range(TOP_AGE + 1)
         self.modelled = [
             self._rates(in_bands(grid.with_columns(duration=band), self.bands), cells, fits)
@@ -75,6 +78,9 @@ class Tables:
             keys = [*self.patterns.columns, "age_band", "duration"]
             sums = cells.with_columns(everyone=True).group_by(keys).agg(SUMS)
             sums = grid.join(sums, keys, "left", maintain_order="left")
+            deaths = sums["deaths"].to_numpy()[-len(self.patterns) :]
+            self.is_wild = (deaths > 0) & (deaths < _FEWEST_IN_OPEN_BAND)
+            self.is_wild &= self.settings.extrapolate is None
             rates = (sums["deaths"] / sums["person_years"]).to_numpy(writable=True)
         return rates.reshape(self.reference.shape)
 
@@ -157,6 +163,9 @@ def _patterns(analysis: Analysis, patients: pl.DataFrame) -> pl.DataFrame:
     """The combinations of levels that exist. Regions count only where the model names them."""
     model = analysis.model
     used = {*model.by, model.random_intercept, *(model.formula or "").split(" + ")}
+    moves = analysis.life_table and analysis.life_table.transitions
+    if moves:
+        used |= {*moves.formula.split(" + ")}
     if model.kind == "observed":
         used |= {*analysis.covariates}
     names = [name for name in ("sex", *analysis.covariates) if name in used - {"state"}]

@@ -27,7 +27,7 @@ def measures(tables: Tables, by_year: list[Tables], patients: pl.DataFrame) -> l
 
 
 def _contrasts(found: list[Estimate], tables: Tables) -> Iterator[Estimate]:
-    baselines = {"cd4": "0-199", "region": "north", "year": min(tables.settings.years or [0])}
+    baselines = {"cd4": "0-199", "region": "north", "year": (tables.settings.years or [0])[0]}
     baselines["state"] = "before" if "before" in tables.levels else "0-999"
     baselines["sex"] = tables.analysis.baselines.sex or "male"
     rows = [each for each in found if each.table.startswith("life_expectancy")]
@@ -72,7 +72,7 @@ def _life_expectancies(
     of_entrants = _of_entrants(tables, patients) if settings.entrants and with_entrants else None
     for levels, weights in _rows(tables.patterns, patients, settings):
         deaths = _deaths(patients, levels)
-        if deaths < FEWEST_DEATHS:
+        if deaths < FEWEST_DEATHS or _mean(tables.is_wild, weights) > 0.25:
             continue
         for (age, survived), value in values.items():
             row = {**levels, "age": age, "years_since_start": survived}
