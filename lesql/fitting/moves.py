@@ -46,10 +46,8 @@ def fitted_moves(
             except LesqlError:
                 fit = None
             constant = _fit(named, (), own, purpose).to_json()
-            rows.append(
-                {"analysis": named.name, "from_level": left, "to_level": reached}
-                | {"fit": fit, "constant": constant}
-            )
+            names = {"analysis": named.name, "from_level": left, "to_level": reached}
+            rows.append({**names, "fit": fit, "constant": constant})
     return from_rows(rows)
 
 

@@ -64,6 +64,10 @@ def summarise(
         frames = [labelled_rows(plan, population.patterns, labels, joined(parts), is_total=False)]
         if len(population.averages):
             flags, means = averages.result(population.is_incomplete)
+            if (changing := plan.named.analysis.changing) in population.averages.columns:
+                is_later = np.array([survived > 0 for _, survived in starts])[: len(flags), None]
+                is_mixed = (population.averages[changing] == ALL).to_numpy() & (shares is None)
+                flags = flags | (is_later & is_mixed) * np.int32(Flag.ENTRY_MIX)
             found = Expectancies(flags=flags, **means)
             margins |= _margins(population.averages, found)
             in_state.append(_state_rows(plan, population.averages, labels, found, True))

@@ -29,6 +29,8 @@ class Flag(IntFlag):
     SAME_MODEL = auto()
     LEVEL_WITHOUT_RATE = auto()
     SEXES_POOLED = auto()
+    NEVER_LEFT = auto()
+    ENTRY_MIX = auto()
 
 
 NOTES = {
@@ -81,6 +83,14 @@ NOTES = {
     ),
     Flag.SAME_MODEL: (
         "the model does not tell these years apart, so only the reference can differ between them"
+    ),
+    Flag.NEVER_LEFT: (
+        "nobody left a level at one value of a term of life_table.transitions.formula, so the "
+        "table holds patients there. Merge levels, or drop the term"
+    ),
+    Flag.ENTRY_MIX: (
+        "this averages over the changing levels that patients entered at, and not those they had "
+        "reached by then, so use the row of each level"
     ),
     Flag.SEXES_POOLED: (
         "the model of deaths has no `sex`, so this leaves out any difference in the cohort's own "

@@ -52,6 +52,7 @@ class MoveRates:
         links = np.eye(len(levels))
         for kind in self.kinds:
             links[kind] = 1
+        self.is_left = links.sum(axis=1) > 1
         # Whether each row's level can ever lead to each column's.
         self.reaches = np.linalg.matrix_power(links, len(levels)) > 0
 
@@ -60,7 +61,9 @@ class MoveRates:
         size, zero = len(self.levels), np.zeros((len(ages), len(patterns)))
         rates = np.zeros((*zero.shape, 1 + self.count, size, size))
         for (left, reached), (fitted, constant) in self.kinds.items():
-            values = fitted.at(patterns, band, ages, zero).values
+            found = fitted.at(patterns, band, ages, zero)
+            values = found.values.copy()
+            values[..., 0][found.flags & Flag.BOUNDARY > 0] = 0
             if np.isnan(values).any():
                 values = np.where(
                     np.isnan(values), constant.at(patterns, band, ages, zero).values, values
@@ -91,6 +94,9 @@ class MultiState(Complete):
                 moves.bands, complete.needed_ages(moves.bands, starts), strict=True
             )
         ]
+        leaving = [rates[:, 0].sum(axis=-1) for band in self.move_rates for rates in band.values()]
+        is_stuck = (np.min(leaving, axis=0) == 0) & moves.is_left
+        self._stuck = (is_stuck.ravel() * Flag.NEVER_LEFT).astype(np.int32)
         # A year's step, under the death rates that it was last worked out for. Most recur.
         self._steps: dict[object, tuple[Array, Array]] = {}
 
@@ -109,7 +115,7 @@ class MultiState(Complete):
         lived = lived.transpose(0, 2, 3, 1).reshape(count, self.size, draws)
         is_unknown = (lacks_rate @ self.moves.reaches.T).ravel()
         rates[:, is_unknown], lived[is_unknown] = np.nan, np.nan
-        return Years(rates, held.reference, self._flags(held.flags), lived)
+        return Years(rates, held.reference, self._flags(held.flags | self._stuck), lived)
 
     def _generator(self, age: int, bands: dict[int, float], deaths: Array) -> Array:
         parts = [share * self.move_rates[band][age] for band, share in bands.items()]

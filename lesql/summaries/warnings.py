@@ -11,7 +11,7 @@ from lesql.aggregates.frames import from_rows, pulled
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
 from lesql.fitting.moves import read_moves
-from lesql.labels import ALL, NO_RESULT
+from lesql.labels import ALL, MISSING, NO_RESULT
 from lesql.life_tables.flags import HARMLESS, SEPARATOR
 from lesql.study import terms
 from lesql.study.schema import Study
@@ -23,6 +23,7 @@ from lesql.summaries.input_checks import describe_problem
 _NEGLIGIBLE_YEARS = 0.5
 # A large cohort can show a miss so small that it does not matter.
 _NEGLIGIBLE_MISS = 0.05
+_MUCH_MISSING = 0.1
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,16 @@ def _of_changing_levels(named: NamedAnalysis, evidence: Evidence) -> Found:
                 f"Lost patients are followed on, and stay `before` in {name} unless "
                 f"{covariate.since} is known after loss. If it is not, that level's mortality and "
                 "its years are overstated.",
+            )
+    if analysis.changing and terms.has_states(analysis):
+        time = named.cells(evidence.cells, [analysis.changing], ["person_years"])
+        untested = time.filter(pl.col(analysis.changing) == MISSING)["person_years"].sum()
+        if untested > _MUCH_MISSING * float(time["person_years"].sum()):
+            yield (
+                "changing_level",
+                f"Over a tenth of the time is at Missing in {analysis.changing}, a level that "
+                "forgets the last result and can mix the untested with the lost. That biases the "
+                "life table. Any valid_days should be longer than the usual gap between tests.",
             )
     moves = read_moves(evidence.moves, named.name)
     if any(move.fit is None for move in moves):
@@ -206,6 +217,7 @@ def _is_sliver(named: NamedAnalysis, cells: ibis.Table) -> bool:
 
 def _absent_covariates(named: NamedAnalysis, characteristics: pl.DataFrame) -> Found:
     blank = characteristics.filter(analysis=named.name, level="Missing", share=1)["variable"]
+    blank = blank.filter(blank != (named.analysis.changing or ""))
     if len(blank):
         yield "covariate", f"{listing(blank)} is Missing for every patient, so it has no effect."
 

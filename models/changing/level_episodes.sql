@@ -20,7 +20,8 @@ pieces as (
             episodes.cohort_id = spans.cohort_id
             and episodes.patient_row = spans.patient_row
             and spans.from_date < episodes.exit_date + episodes.is_instant * (2 - episodes.episode)
-            and spans.until_date > episodes.entry_date - episodes.is_instant * (episodes.episode - 1)
+            and spans.until_date
+            > episodes.entry_date - episodes.is_instant * (episodes.episode - 1)
 )
 
 select

@@ -52,5 +52,6 @@ select
     cast(sum({{ squared('by_day.weight') }}) as double) as squared_weight_moves,
     count(*) filter (where by_day.is_first) as first_moves
 from by_day
-asof inner join bands on by_day.cohort_id = bands.cohort_id and by_day.duration_ticks >= bands.from_tick
+asof inner join bands
+    on by_day.cohort_id = bands.cohort_id and by_day.duration_ticks >= bands.from_tick
 group by all

@@ -29,6 +29,8 @@ days as (
         cohorts.cohort_id,
         cohorts.valid_days,
         patients.table_row as patient_row,
+        case when tests.test_date <= patients.start_date then patients.start_date end
+            as known_from_date,
         tests.test_date + cohorts.lag_days as from_date,
         min(tests.value) as value
     from tests
@@ -47,19 +49,24 @@ banded as (
 compared as (
     select
         *,
-        changing_level is distinct from lag(changing_level) over in_order
+        coalesce(changing_level <> lag(changing_level) over in_order, true)
         or from_date - lag(from_date) over in_order > valid_days as is_change,
-        coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date > valid_days as expires
+        lag(from_date) over in_order is null as is_first,
+        coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date
+        > valid_days as expires
     from banded
     window in_order as (partition by cohort_id, patient_row order by from_date)
 ),
 
+-- What is known at the start is not delayed past it, or a lag would start everyone as Missing.
 changes as (
     select
         cohort_id,
         patient_row,
         unnest([
-            case when is_change then from_date end,
+            case
+                when is_first then least(from_date, known_from_date) when is_change then from_date
+            end,
             case when expires then from_date + valid_days end
         ]) as from_date,
         unnest([changing_level, 'Missing']) as changing_level
@@ -69,7 +76,13 @@ changes as (
     select
         cohorts.cohort_id,
         patients.table_row as patient_row,
-        unnest([date '0001-01-01', {{ changing_date() }} + cohorts.lag_days]) as from_date,
+        unnest([
+            date '0001-01-01',
+            {{ changing_date() }}
+            + case
+                when {{ changing_date() }} <= patients.start_date then 0 else cohorts.lag_days
+            end
+        ]) as from_date,
         unnest([
             case when cohorts.changing_tests is null then 'before' else 'Missing' end, 'after'
         ]) as changing_level

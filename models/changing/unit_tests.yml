@@ -2,8 +2,8 @@ unit_tests:
   - name: a_level_changes_only_when_a_test_leaves_its_band
     model: level_spans
     description: >-
-      With a lag of a day, and 100 days' validity. The second test changes nothing but renews it, and
-      of the two on one day the lower counts.
+      With a lag of a day, and 100 days' validity. The first test holds from the start. The second
+      changes nothing but renews it, and of the two on one day the lower counts.
     overrides:
       macros:
         changing_band: case when value < 200 then 'low' else 'high' end
@@ -18,8 +18,8 @@ unit_tests:
       - input: source('lesql_extract', 'extract_patients')
         format: csv
         rows: |
-          patient_id,table_row
-          a,1
+          patient_id,table_row,start_date
+          a,1,2005-01-01
       - input: source('lesql_extract', 'extract_cd4_counts')
         format: csv
         rows: |
@@ -35,8 +35,8 @@ unit_tests:
       format: csv
       rows: |
         changing_level,from_date,until_date
-        Missing,0001-01-01,2005-01-02
-        high,2005-01-02,2005-06-02
+        Missing,0001-01-01,2005-01-01
+        high,2005-01-01,2005-06-02
         low,2005-06-02,2005-09-10
         Missing,2005-09-10,2006-01-02
         low,2006-01-02,2006-04-12

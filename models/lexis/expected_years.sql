@@ -79,7 +79,10 @@ rated as (
                 and least(placed.{{ age | replace('+ has', '+ placed.has') }}, extent.last_age)
                 = {{ name }}_piece.age
                 and greatest(
-                    least(placed.{{ calendar_year | replace('- has', '- placed.has') }}, extent.last_year),
+                    least(
+                        placed.{{ calendar_year | replace('- has', '- placed.has') }},
+                        extent.last_year
+                    ),
                     extent.first_year
                 ) = {{ name }}_piece.year
     {% endfor %}

@@ -45,8 +45,9 @@ sums as (
         analysis,
         stratum,
         months_since_start,
-        cast(floor(log_weight) as integer) as weight_class,
-        {% for prefix, factor in [('', 'weight'), ('net_', 'weight * exp(log_weight - floor(log_weight))')] %}
+        {% for prefix, factor in [
+            ('', 'weight'), ('net_', 'weight * exp(log_weight - floor(log_weight))')
+        ] %}
             {% for name, value in [
                 ('person_years', 'years'), ('expected_deaths', 'hazard'), ('deaths', 'deaths'),
                 ('squared_weight_deaths', 'deaths * ' ~ factor),
@@ -55,6 +56,7 @@ sums as (
                     as {{ prefix }}{{ name }},
             {% endfor %}
         {% endfor %}
+        cast(floor(log_weight) as integer) as weight_class
     from weighted
     group by all
 )

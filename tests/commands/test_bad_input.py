@@ -112,7 +112,7 @@ def test_a_few_invalid_records_or_a_raised_limit_leave_only_the_other_reasons(
         row | {"settings": json.dumps(settings)}, found.problems.clear(), flow
     )
     assert [reason for reason in reasons if "are invalid" in reason] == []
-    assert f"no patients left. Excluded: {invalid} invalid_record, 40 under_age" in reasons[-1]
+    assert f"no patients left. Excluded: {invalid} invalid_record, 40 under_age" in reasons[-2]
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import re
 import shutil
 
 import polars as pl
+import pytest
 import yaml
 from in_process import cli
 from support import EXAMPLE, ROOT, command
@@ -24,6 +25,7 @@ def test_the_demo_prints_results_writes_a_report_and_matches_the_readme(tmp_path
     ]
 
 
+@pytest.mark.slow
 def test_the_tutorial_works_to_the_letter(tmp_path):
     shutil.copytree(EXAMPLE, tmp_path / "seeds/example")
     page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")

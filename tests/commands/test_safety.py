@@ -80,6 +80,7 @@ def test_a_failed_run_changes_nothing(tmp_path, database):
     assert not list(tmp_path.glob(".*.lesql"))
 
 
+@pytest.mark.slow
 def test_a_killed_run_changes_nothing_and_the_next_one_keeps_the_users_tables(tmp_path, database):
     before, earlier = database.read_bytes(), run_id(database)
     spill = tmp_path / "spill"

@@ -20,6 +20,7 @@ from lesql.sharing.suppression import shareable_tables
 
 LEVELS = ["<script>alert(1)</script>", "=1+1", "{{ 1 / 0 }} $x^$", 'O\'Brien "é"']
 COVARIATE = 'my "site\'s" {{ name }}'
+OLDEST_BAND = 70
 ANALYSIS = "l'été <b>{% raw %}"
 
 
@@ -52,7 +53,7 @@ def results(tmp_path_factory):
         "backtest": None,
     }
     own_rates = {
-        "age_bands": [15, 65],
+        "age_bands": [15, OLDEST_BAND],
         "model": {"kind": "poisson", "formula": "age_band"},
         "backtest": {"from_years": 2},
         "observed_survival": {},

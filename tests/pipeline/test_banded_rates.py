@@ -22,5 +22,5 @@ def test_the_references_own_population_has_a_ratio_of_one(tmp_path):
         reference="reference.csv",
         analyses={"main": {"age_bands": [20, 35, 65]}},
     )
-    assert results.frame("mortality_ratios")["ratio"].to_numpy() == pytest.approx([1] * 4)
+    assert results.frame("mortality_ratios")["ratio"].to_numpy() == pytest.approx([1] * 5)
     assert results.frame("warnings")["message"].str.contains("last age band is open").any()

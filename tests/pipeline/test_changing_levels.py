@@ -77,6 +77,8 @@ def walked(results):
         cuts = sorted(day for day in cuts if start <= day < end)
         for day, until in zip(cuts, [*cuts[1:], end], strict=False):
             valid = [value for taken, value in own if 0 <= (day - taken).days < 400]
+            if day < own[0][0] <= start + timedelta(90):  # The first test holds from the start.
+                valid = [own[0][1]]
             level = (
                 ["0-199", "200-499", "500+"][np.digitize(valid[-1], [200, 500])]
                 if valid

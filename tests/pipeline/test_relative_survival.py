@@ -201,6 +201,7 @@ def test_observed_and_fitted_rates_are_standardised_over_cd4(sensitivity, durati
     assert row["fitted_rate"].item() == pytest.approx(shares.dot(bands["fitted"]), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "heading"), [("three_methods", "Trends"), ("johnson_2019", "Cumulative hazards")]
 )
@@ -215,6 +216,7 @@ def test_the_other_examples_run_and_report(tmp_path, example, heading):
     assert f"<h2>{heading}</h2>" in page
 
 
+@pytest.mark.slow
 def test_row_order_and_threads_change_nothing(tmp_path, request):
     tables = example_tables() | {
         "programmes": pl.DataFrame({"programme": range(1, 7), "ascertainment": "passive"})

@@ -39,6 +39,7 @@ def errors(results, analysis="main"):
     return rows.with_columns(years=years, z=years / pl.col("std_error"))
 
 
+@pytest.mark.slow
 def test_johnson_2013(tmp_path):
     results = simulate_and_run(
         tmp_path,
@@ -57,6 +58,7 @@ def test_johnson_2013(tmp_path):
     assert dict(flow.rows())["imputed"] > 1.1 * dict(flow.rows())["main"]
 
 
+@pytest.mark.slow
 def test_trickey_2023(tmp_path):
     results = simulate_and_run(tmp_path, "trickey_2023", 150_000)
     found = errors(results)

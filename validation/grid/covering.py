@@ -53,6 +53,11 @@ def covering_array(given: Sequence[Choice]) -> list[Choice]:
     return rows
 
 
+def is_held(pair: Pair) -> bool:
+    """Whether any accepted analysis has both values."""
+    return any(_holding(pair, random.Random(1)))
+
+
 def _combinations_of(pair: Pair) -> int:
     (one, _), (other, _) = pair
     return len(OPTIONS[one].values) * len(OPTIONS[other].values)

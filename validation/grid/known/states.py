@@ -24,12 +24,15 @@ def by_state(cohort: Cohort, patients: pl.DataFrame, analysis: Analysis) -> pl.D
     else:
         values = cohort.viral_loads[number]
         days = np.where(np.isnan(values), np.inf, cohort.visits[number])
-    days, valid = days + covariate.lag_days, covariate.valid_days or np.inf
-    cuts = np.sort(np.hstack([entry, days, days + valid]).clip(entry, np.maximum(end, entry)))
+    start, first = patients["start"].to_numpy()[:, None], days.min(axis=1, keepdims=True)
+    expiries = days + covariate.lag_days + (covariate.valid_days or np.inf)
+    lagged = days + covariate.lag_days
+    days = np.where((days == first) & (days <= start), np.minimum(lagged, start), lagged)
+    cuts = np.sort(np.hstack([entry, days, expiries]).clip(entry, np.maximum(end, entry)))
     who, place = np.nonzero(np.diff(cuts, prepend=-np.inf) * ((cuts < end) | (cuts == entry)))
     now = cuts[who, place]
     known = np.where(days[who] <= now[:, None], days[who], -np.inf)
-    is_valid = now - known.max(axis=1) < valid
+    is_valid = np.isfinite(known.max(axis=1)) & (now < expiries[who, known.argmax(axis=1)])
     is_high = values[who, known.argmax(axis=1)] >= 1000
     levels = np.where(is_valid, np.where(is_high, "1000+", "0-999"), MISSING)
     rows = patients[who].with_columns(
