@@ -91,5 +91,10 @@ def _use_problems(analysis: Analysis, name: str) -> Iterator[str]:
                 f"a life table in which {name} changes needs a fitted model of rates and `kind: "
                 "complete`. Use those, or set `life_table: null`."
             )
+        if table.entrants:
+            yield (
+                f"life_table.entrants would pair every age at entry with every level of {name}, "
+                "and not with the entrants' own. Set it to false."
+            )
         if name in variables_of(terms.move_terms(analysis)):
             yield f"each move has its own fit, so leave {name} out of the transitions' formula."

@@ -145,6 +145,7 @@ POISSON = {"kind": "poisson"}
         ({"covariates": {"now": {"since": "aids_date", "valid_days": 9}}}, "Drop `valid_days`"),
         ({"covariates": {"other": {"lag_days": 9}}}, "does not change"),
         ({"age_bands": [20], "life_table": {"kind": "abridged"}}, "fitted model of rates"),
+        ({"model": POISSON, "life_table": {"entrants": True}}, "entrants' own"),
         ({"observed_survival": {"by": "now"}}, "hold that level fixed"),
         ({"model": POISSON, "life_table": {"transitions": {"formula": "now"}}}, "its own fit"),
     ],
