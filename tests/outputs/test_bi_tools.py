@@ -111,7 +111,8 @@ def test_duckdb_1_1_opens_the_results_and_the_export(tmp_path, example):
             [os.environ["OLD_DUCKDB_PYTHON"], "-c", script, database, *names], text=True
         ).split()
         assert printed[0].startswith("1.1.")
-        assert printed[1:] == [str(len(example.frame(name))) for name in [*example.tables, *more]]
+        own = lesql.Results(database)
+        assert printed[1:] == [str(len(own.frame(name))) for name in [*example.tables, *more]]
 
 
 @pytest.mark.parametrize("number", range(10))
