@@ -15,6 +15,7 @@ from lesql.stats.arrays import column
 from lesql.study.schema import Analysis, Study
 
 SEX_TITLES = {"male": "Men", "female": "Women", ALL: "Both sexes"}
+_TYPES = {"varchar": pl.String, "boolean": pl.Boolean, "integer": pl.Int32}
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,9 @@ class View:
     def rows(self, table: str) -> pl.DataFrame:
         """None at all where a database of an earlier version lacks the table."""
         if table not in self.tables:
-            names = [*result_models()[table].columns, *self.study.covariates]
-            return pl.DataFrame(schema=dict.fromkeys(names, pl.Null))
+            columns = result_models()[table].columns.items()
+            types = {name: _TYPES.get(own["data_type"], pl.Float64) for name, own in columns}
+            return pl.DataFrame(schema=dict.fromkeys(self.study.covariates, pl.String) | types)
         return self.tables[table].filter(analysis=self.name)
 
     def pooled_rows(self, table: str) -> pl.DataFrame:

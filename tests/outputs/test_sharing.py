@@ -3,6 +3,7 @@
 import csv
 import html.parser
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -273,3 +274,17 @@ def test_the_report_is_whole_offline_and_keeps_text_as_text(results, tmp_path):
     assert sorted(order, key=page.text.index) == order
     assert re.search(r"Invalid record\s*\*\s*6,000", page.text)
     assert "aged 15 or over" in page.text
+
+
+def test_a_database_from_before_a_table_existed_has_a_report(example, tmp_path):
+    path = shutil.copy(example.database, tmp_path / "old.duckdb")
+    with duckdb.connect(path) as connection:
+        for name in (
+            "backtests", "characteristics_by_level", "contrasts", "excess_mortality",
+            "first_year_odds", "gompertz_lines", "life_expectancy_by_rule",
+            "life_expectancy_by_year", "mortality_ratios", "observed_survival",
+            "survival_by_horizon", "transitions", "years_in_state",
+        ):  # fmt: skip
+            connection.execute(f"drop table {name}")
+    page = lesql.write_report(path, tmp_path / "report.html").read_text("utf-8")
+    assert ("Life expectancy" in page, "<h2>Comparisons</h2>" in page) == (True, False)
