@@ -36,7 +36,7 @@ class View:
         if table not in self.tables:
             columns = result_models()[table].columns.items()
             types = {name: _TYPES.get(own["data_type"], pl.Float64) for name, own in columns}
-            return pl.DataFrame(schema=dict.fromkeys(self.study.covariates, pl.String) | types)
+            return pl.DataFrame(schema={**dict.fromkeys(self.study.covariates, pl.String), **types})
         return self.tables[table].filter(analysis=self.name)
 
     def pooled_rows(self, table: str) -> pl.DataFrame:
