@@ -131,7 +131,9 @@ class Complete:
             anchor = self._anchor(start, rule)
             then = self.modelled(anchor, max(floor(anchor[1] - start[1]), 0))
             later = reference * (then.rates[0] / then.reference[0, :, None])
-            inherited = then.flags[0]
+            is_zero = then.rates[0, :, 0] == 0
+            later[:, is_zero] = np.nan
+            inherited = then.flags[0] | is_zero * Flag.NO_RATIO
         rates = np.where(ruled < 1, rates * (1 - ruled), 0) + np.where(ruled > 0, later * ruled, 0)
         # Nobody's mortality is known to be the reference's if nobody was followed.
         kept = modelled.flags & (Flag.NO_DATA | Flag.REFERENCE_ENDS)

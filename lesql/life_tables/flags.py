@@ -31,6 +31,7 @@ class Flag(IntFlag):
     SEXES_POOLED = auto()
     NEVER_LEFT = auto()
     ENTRY_MIX = auto()
+    NO_RATIO = auto()
 
 
 NOTES = {
@@ -50,6 +51,9 @@ NOTES = {
         f"{NO_RESULT}: the open age band has no deaths, so lower it or add a reference"
     ),
     Flag.NO_GOMPERTZ_LINE: f"{NO_RESULT}: fewer than two bands have deaths for the Gompertz line",
+    Flag.NO_RATIO: (
+        f"{NO_RESULT}: nobody died in the band whose ratio constant_ratio keeps, so widen the bands"
+    ),
     Flag.LEVEL_WITHOUT_RATE: (
         f"{NO_RESULT}: patients can move to a level at which nobody was followed in one of the "
         "fits, so merge levels, or fit with less in `by` and `split_at`"

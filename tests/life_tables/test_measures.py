@@ -333,3 +333,13 @@ def test_years_are_set_against_the_first_listed():
     rows = given(stepped, table={"years": [2011, 2005]}).contrasts().filter(variable="year")
     assert set(rows["level", "baseline"].rows()) == {("2005", "2011")}
     assert (rows["difference"] < 0).all()
+
+
+def test_a_ratio_of_zero_is_not_kept_for_life():
+    cells = pl.DataFrame({"age": [20, 40, 60], "person_years": 100.0, "deaths": [3.0, 0.0, 3.0]})
+    table = {"ages": [25, 45], "extrapolate": {"rule": "constant_ratio", "from_years": 4}}
+    flat = pl.DataFrame({"age": range(102), "rate": 0.01})
+    own = FromCells({"age_bands": [20, 40, 60], "life_table": table}, cells, flat)
+    young, old = own.life_expectancy()["life_expectancy", "ci_lower", "note"].rows()
+    assert young[0] == pytest.approx(1 / 0.03, rel=1e-3)
+    assert (old[:2], "nobody died" in old[2]) == ((None, None), True)

@@ -130,7 +130,7 @@ class Tables:
                 else:
                     rate = reference
             else:
-                ratio = rate / reference
+                ratio = np.where(rate > 0, rate / reference, np.nan)
             yield rate
 
     def _in_year(self, age: int, since: float, years_on: int) -> tuple[Array, Array]:
