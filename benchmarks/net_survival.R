@@ -17,4 +17,5 @@ taken <- system.time(
 )
 found <- summary(fit, times = 5 * 365.25)
 cat("seconds:", taken[["elapsed"]], "\n")
-cat(paste("at five years:", sub("sex=", "", found$strata), found$surv), sep = "\n")
+sexes <- ifelse(found$strata == "sexmale=1", "male", "female")
+cat(paste("at five years:", sexes, found$surv), sep = "\n")
