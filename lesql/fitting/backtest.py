@@ -88,10 +88,8 @@ def _backtest(
     later = later.with_columns(_since=pl.col(CELL_BAND).floor())
     if not named.analysis.is_smooth:  # The last band of the early years holds for the later ones.
         later = _in_band(named, later, max(e for e in named.analysis.durations if e < from_years))
-    prediction, expected = Prediction(model, fits, later), column(later, "expected_deaths")
-    # As in a life table, a level with no deaths is kept at the reference.
-    fixed = np.where(prediction.on_boundary, np.nan_to_num(expected), prediction.offset)
-    modelled = _Predicted(fixed, prediction, np.ones(len(later)), np.arange(len(later)))
+    prediction, count = Prediction(model, fits, later), len(later)
+    modelled = _Predicted(prediction.kept_offset, prediction, np.ones(count), np.arange(count))
     if np.isnan(modelled.deaths).all():
         raise LesqlError("nobody was followed just before backtest.from_years, so raise it")
     found = {terms.AS_MODELLED: modelled}

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import ibis
 import polars as pl
 
-from lesql.aggregates.analysis import NamedAnalysis, analyses_of
+from lesql.aggregates.analysis import CELL_SUMS, NamedAnalysis, analyses_of
 from lesql.aggregates.frames import duration_labels, from_rows
 from lesql.aggregates.moves import moves_by_kind
 from lesql.errors import LesqlError
@@ -18,8 +18,6 @@ from lesql.stats.formula import Term, variables_of
 from lesql.study import terms
 from lesql.study.durations import duration_levels
 from lesql.study.schema import Study
-
-_SUMS = ("person_years", "deaths", "squared_weight_deaths")
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def read_moves(stored: pl.DataFrame, analysis: str) -> list[Move]:
 
 def _fit(named: NamedAnalysis, formula: tuple[Term, ...], rows: pl.DataFrame, purpose: str) -> Fit:
     analysis, variables = named.analysis, variables_of(formula)
-    rows = totals(rows, ["imputation", *variables], _SUMS).with_columns(reference_rate=0.0)
+    rows = totals(rows, ["imputation", *variables], CELL_SUMS).with_columns(reference_rate=0.0)
     rows = rows.filter(pl.col("person_years") > 0)
     order = {
         name: analysis.in_order(name, set(rows[name]))

@@ -50,6 +50,8 @@ class Prediction:
             self.on_boundary[own] = fit.on_boundary(part)
             self.modelled[own] = np.where(self.on_boundary[own], 0, modelled)
             self._parts.append((own, matrix, fit.covariance))
+        # As in a life table, a level with no deaths is kept at the reference.
+        self.kept_offset = np.where(self.on_boundary, np.nan_to_num(expected), self.offset)
 
     @property
     def deaths(self) -> Array:

@@ -65,8 +65,8 @@ def summarise(
         if len(population.averages):
             flags, means = averages.result(population.is_incomplete)
             if (changing := plan.named.analysis.changing) in population.averages.columns:
-                is_later = np.array([survived > 0 for _, survived in starts])[: len(flags), None]
-                is_mixed = (population.averages[changing] == ALL).to_numpy() & (shares is None)
+                is_later = np.array([survived > 0 for _, survived in starts])[:, None]
+                is_mixed = (population.averages[changing] == ALL).to_numpy()
                 flags = flags | (is_later & is_mixed) * np.int32(Flag.ENTRY_MIX)
             found = Expectancies(flags=flags, **means)
             margins |= _margins(population.averages, found)

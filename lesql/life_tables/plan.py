@@ -50,7 +50,7 @@ class LifeTableInputs:
     # Each cohort_id with its years of follow-up.
     follow_up_lengths: pl.DataFrame = field(default_factory=pl.DataFrame)
     moves: pl.DataFrame = field(default_factory=pl.DataFrame)
-    # The same for each cohort_id, covariate's number and level.
+    # Each cohort_id, covariate's number and level with its years of follow-up.
     level_follow_up: pl.DataFrame = field(default_factory=pl.DataFrame)
     # Work that several tables need. All the models of one run are given the same.
     memory: dict[object, Any] = field(default_factory=dict, repr=False)

@@ -51,7 +51,7 @@ def tidy_rates(reading: Reading, frame: pl.DataFrame, loaded: Loaded, stored: st
             raise LesqlError(f"analysis '{name}' cannot use {place}: {reason}.")
     middles = dict(zip(edges, edges + widths // 2, strict=True))
     end = age_bands.end_of_last(written, is_banded=max(widths) > 1)
-    if reading.study.reference and end > max(age_bands.OLDEST, edges[-1] + 1) and edges[-1] < _OLD:
+    if reading.study.reference and end > age_bands.OLDEST and edges[-1] < _OLD:
         header = loaded.found["age"].header
         note_file(reading.connection, "open_age_band", "rates", loaded.raw.location, header)
     ends = dict(zip(edges, [*edges[1:], end], strict=True))

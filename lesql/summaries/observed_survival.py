@@ -79,9 +79,8 @@ def _fitted_cells(
         return None
     rows = predictable_cells(named, inputs.cells, [*by, CELL_BAND])
     prediction = Prediction(named.analysis.model, read_fits(inputs.fits, named.name), rows)
-    # As in a life table, a level with no deaths is kept at the reference.
-    expected = np.nan_to_num(column(rows, "expected_deaths"))
-    return rows.with_columns(_fitted=np.where(prediction.on_boundary, expected, prediction.deaths))
+    fitted = np.where(prediction.on_boundary, prediction.kept_offset, prediction.deaths)
+    return rows.with_columns(_fitted=fitted)
 
 
 def _curve(
