@@ -23,8 +23,7 @@ tests as (
     {% endfor %}
 ),
 
--- Of two tests on one day the lower counts, as it does at baseline.
-days as (
+banded as (
     select
         cohorts.cohort_id,
         cohorts.valid_days,
@@ -32,29 +31,38 @@ days as (
         case when tests.test_date <= patients.start_date then patients.start_date end
             as known_from_date,
         tests.test_date + cohorts.lag_days as from_date,
-        min(tests.value) as value
+        tests.value,
+        {{ changing_band() }} as changing_level
     from tests
     inner join cohorts on tests.table_name = cohorts.changing_tests
     inner join patients on tests.patient_id = patients.patient_id
-    group by all
 ),
 
-banded as (
+-- Of two tests on one day the lower counts, as it does at baseline. Most others only repeat the
+-- level, and are dropped here.
+telling as (
     select
         * exclude (value),
-        {{ changing_band() }} as changing_level
-    from days
+        coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date as days_to_next,
+        days_to_next > valid_days as expires
+    from banded
+    window in_order as (partition by cohort_id, patient_row order by from_date, value desc)
+    qualify
+        days_to_next > 0
+        and (
+            expires
+            or changing_level is distinct from lag(changing_level) over in_order
+            or from_date - lag(from_date) over in_order not between 1 and coalesce(valid_days, 9999)
+        )
 ),
 
 compared as (
     select
         *,
-        coalesce(changing_level <> lag(changing_level) over in_order, true)
-        or from_date - lag(from_date) over in_order > valid_days as is_change,
-        lag(from_date) over in_order is null as is_first,
-        coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date
-        > valid_days as expires
-    from banded
+        changing_level is distinct from lag(changing_level) over in_order
+        or lag(expires) over in_order as is_change,
+        lag(from_date) over in_order is null as is_first
+    from telling
     window in_order as (partition by cohort_id, patient_row order by from_date)
 ),
 

@@ -3,7 +3,7 @@ unit_tests:
     model: level_spans
     description: >-
       With a lag of a day, and 100 days' validity. The first test holds from the start. The second
-      changes nothing but renews it, and of the two on one day the lower counts.
+      changes nothing but renews it, and of two on one day the lower counts.
     overrides:
       macros:
         changing_band: case when value < 200 then 'low' else 'high' end
@@ -28,6 +28,8 @@ unit_tests:
           a,2005-04-11,250
           a,2005-06-01,400
           a,2005-06-01,150
+          a,2005-05-01,260
+          a,2005-05-01,270
           a,2006-01-01,160
           a,2006-01-02,-1
       - {input: "source('lesql_extract', 'extract_viral_loads')", rows: []}

@@ -1,20 +1,27 @@
 {{ after('repeated_keys') }}
-{% set tables = "['visits', 'cd4_counts', 'viral_loads']" %}
 
--- Grouping by a hash keeps hundreds of millions of visits small. These are only reported, so a
--- rare collision does no harm.
-with repeated as (
-    select max(table_row * 4 + list_position({{ tables }}, table_name)) as place
+-- Sorting a hash keeps hundreds of millions of visits small. These are only reported, so a rare
+-- collision does no harm.
+with hashed as not materialized (
+    select
+        table_name,
+        table_row,
+        hash(table_name, patient_id, event_date, measured) as content
     from {{ ref('lesql', 'events') }}
     where patient_id is not null and event_date is not null
-    group by hash(table_name, patient_id, event_date, measured)
-    having count(*) > 1
+),
+
+repeated as (
+    select content from hashed
+    qualify content = lag(content) over (order by content)
 )
 
 select
     'duplicate_record' as check_name,
-    list_extract({{ tables }}, place % 4) as table_name,
+    table_name,
     'patient_id' as column_name,
-    place // 4 as table_row,
+    max(table_row) as table_row,
     cast(null as varchar) as patient_id
-from repeated
+from hashed
+where content in (select repeated.content from repeated)
+group by table_name, content
