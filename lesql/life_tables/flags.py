@@ -89,8 +89,8 @@ NOTES = {
         "the model does not tell these years apart, so only the reference can differ between them"
     ),
     Flag.NEVER_LEFT: (
-        "nobody left a level at one value of a term of life_table.transitions.formula, so the "
-        "table holds patients there. Merge levels, or drop the term"
+        "nobody left a level, at all or at one value of a term of life_table.transitions.formula, "
+        "so the table holds patients there. Merge levels, or drop the term"
     ),
     Flag.ENTRY_MIX: (
         "this averages over the changing levels that patients entered at, and not those they had "

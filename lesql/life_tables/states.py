@@ -18,7 +18,7 @@ from lesql.stats.complete import Start
 from lesql.stats.formula import variables_of
 from lesql.study import terms
 from lesql.study.durations import duration_levels
-from lesql.study.schema import Analysis, Extrapolate, Model
+from lesql.study.schema import SINCE_LEVELS, Analysis, Extrapolate, Model
 
 
 class MoveRates:
@@ -52,7 +52,9 @@ class MoveRates:
         links = np.eye(len(levels))
         for kind in self.kinds:
             links[kind] = 1
-        self.is_left = links.sum(axis=1) > 1
+        # Only `after` a date is for good.
+        is_since = analysis.covariates[analysis.changing or ""].since
+        self.can_be_left = np.array([not is_since or level != SINCE_LEVELS[1] for level in levels])
         # Whether each row's level can ever lead to each column's.
         self.reaches = np.linalg.matrix_power(links, len(levels)) > 0
 
@@ -95,7 +97,7 @@ class MultiState(Complete):
             )
         ]
         leaving = [rates[:, 0].sum(axis=-1) for band in self.move_rates for rates in band.values()]
-        is_stuck = (np.min(leaving, axis=0) == 0) & moves.is_left
+        is_stuck = (np.min(leaving, axis=0) == 0) & moves.can_be_left
         self._stuck = (is_stuck.ravel() * Flag.NEVER_LEFT).astype(np.int32)
         # A year's step, under the death rates that it was last worked out for. Most recur.
         self._steps: dict[object, tuple[Array, Array]] = {}

@@ -12,6 +12,7 @@ import polars as pl
 
 from lesql.errors import LesqlError, listing
 from lesql.readers import layout
+from lesql.readers.bounds import undecided_texts
 from lesql.readers.cells import cell_text, is_untidy, tidy_value
 from lesql.readers.columns import Column, find_columns
 from lesql.readers.formats import with_plain_copy
@@ -19,7 +20,7 @@ from lesql.readers.meanings import FileMeanings, Meaning, Source
 from lesql.readers.problems import INPUT_COLUMNS, PROBLEMS, note_file
 from lesql.readers.raw import MIXED, NUMBER_MARK, RawColumn, RawTable, Reading
 from lesql.readers.staging import UNREADABLE_FILE, settle_ids, stage_text, staged_counts
-from lesql.sql import create_table, identifier, literal, write_frame
+from lesql.sql import create_table, identifier, literal, literals, write_frame
 
 _POLARS_TYPES = {"date": pl.Date, "number": pl.Float64}
 _UNREADABLE = {"date": "unreadable_date", "number": "unreadable_number"}
@@ -279,6 +280,8 @@ class TableLoader:
             insert(check, shown, column.vital, f"{text} is not null and {lookup}.text is null")
         if meaning.partial:
             insert("partial_date", "null", False, f"{lookup}.is_partial")
+        if undecided := undecided_texts(self.reading.study, self.table, column, meaning.values):
+            insert("limit_spans_break", "null", False, f"{text} in ({literals(undecided)})")
         if meaning.doubt:
             note_file(self.reading.connection, meaning.doubt, self.table, raw.location, header)
 

@@ -9,6 +9,8 @@ from lesql.errors import LesqlError
 from lesql.labels import plain_name
 from lesql.sharing.policy import Policy
 
+_STATE_DIGITS = {"years": 1, "ci_lower": 1, "ci_upper": 1, "share_of_life": 2}
+
 
 def refuse_identifiers(results: Results) -> None:
     """With a row for each patient's ID, no table is an aggregate."""
@@ -86,12 +88,19 @@ def common_baselines(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
 
 
 def common_states(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
-    """Leave out the moves to and from, and the years at, a level that few patients reach."""
+    """Leave out the moves to and from, and the years at, a level that few patients reach.
+
+    The other levels' years are then rounded, as their sum less the whole would give them back.
+    """
     names = pl.selectors.by_name("from_level", "to_level", "in_state", require_all=False)
     for analysis, variable, level in policy.levels.filter("is_rare").drop("is_rare").rows():
         if variable == policy.study.analyses[analysis].changing:
             frame = frame.filter(
                 ~((pl.col("analysis") == analysis) & pl.any_horizontal(names == level))
+            )
+            frame = frame.with_columns(
+                pl.when(analysis=analysis).then(pl.col(name).round(digits)).otherwise(name)
+                for name, digits in (_STATE_DIGITS if "in_state" in frame.columns else {}).items()
             )
     return frame
 

@@ -10,12 +10,12 @@ from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import from_rows, pulled
 from lesql.errors import listing
 from lesql.fitting.fit import read_fits
-from lesql.fitting.moves import read_moves
-from lesql.labels import ALL, MISSING, NO_RESULT
+from lesql.labels import ALL, NO_RESULT
 from lesql.life_tables.flags import HARMLESS, SEPARATOR
 from lesql.study import terms
 from lesql.study.schema import Study
 from lesql.summaries import follow_up_warnings as follow_up
+from lesql.summaries import level_warnings
 from lesql.summaries.follow_up_warnings import Found, Row
 from lesql.summaries.input_checks import describe_problem
 
@@ -23,7 +23,6 @@ from lesql.summaries.input_checks import describe_problem
 _NEGLIGIBLE_YEARS = 0.5
 # A large cohort can show a miss so small that it does not matter.
 _NEGLIGIBLE_MISS = 0.05
-_MUCH_MISSING = 0.1
 
 
 @dataclass(frozen=True)
@@ -90,52 +89,13 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
             "model.formula replaces the spline that duration_knots gives, so mortality does not "
             f"change with time since the start. Add rcs(log_duration, {model.duration_knots}).",
         )
-    yield from _of_changing_levels(named, evidence)
+    yield from level_warnings.covariate_warnings(named, evidence.summary)
+    if terms.has_states(analysis):
+        yield from level_warnings.missing_warnings(named, evidence.cells, evidence.characteristics)
+        yield from level_warnings.move_warnings(named, evidence.moves)
     if analysis.backtest:
         yield from backtest_warnings(
             named, evidence.backtests.filter("is_total", analysis=named.name)
-        )
-
-
-def _of_changing_levels(named: NamedAnalysis, evidence: Evidence) -> Found:
-    analysis = named.analysis
-    for name, covariate in analysis.covariates.items():
-        if covariate.from_tests is False:
-            yield (
-                "covariate",
-                f"{name} is the patients' own column {analysis.column_of(name)}, and is held "
-                f"fixed. To follow the tests, set covariates.{name}.from_tests: true.",
-            )
-        summary = evidence.summary.filter(analysis=named.name)
-        if covariate.since and analysis.follow_up.is_linked and any(summary["lost"]):
-            yield (
-                "changing_level",
-                f"Lost patients are followed on, and stay `before` in {name} unless "
-                f"{covariate.since} is known after loss. If it is not, that level's mortality and "
-                "its years are overstated.",
-            )
-    if analysis.changing and terms.has_states(analysis):
-        time = named.cells(evidence.cells, [analysis.changing], ["person_years"])
-        untested = time.filter(pl.col(analysis.changing) == MISSING)["person_years"].sum()
-        if untested > _MUCH_MISSING * float(time["person_years"].sum()):
-            yield (
-                "changing_level",
-                f"Over a tenth of the time is at Missing in {analysis.changing}, a level that "
-                "forgets the last result and can mix the untested with the lost. That biases the "
-                "life table. Any valid_days should be longer than the usual gap between tests.",
-            )
-    moves = read_moves(evidence.moves, named.name)
-    if any(move.fit is None for move in moves):
-        yield (
-            "changing_level",
-            f"Some kinds of move in {analysis.changing} are too rare for "
-            "life_table.transitions.formula, and have one rate for everyone. Merge levels.",
-        )
-    if terms.has_states(analysis) and not moves:
-        yield (
-            "changing_level",
-            f"Nobody's level of {analysis.changing} changes during follow-up, so the life table "
-            "holds it fixed. Check its dates.",
         )
 
 

@@ -1,14 +1,14 @@
 """The example of moving CD4 counts, against its truth, a walk through it, and statsmodels."""
 
 from collections import Counter
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 import pytest
 import statsmodels.api as sm
 import yaml
-from support import ROOT, read_inputs, run_study
+from support import BUILT_IN, ROOT, read_inputs, reading_problems, run_study
 
 import lesql
 from lesql.errors import LesqlError
@@ -164,3 +164,84 @@ def test_the_patients_own_column_of_that_name_stays_a_fixed_covariate(tmp_path):
     assert connection.sql("select has_changing_level from lesql_work.cohorts").fetchall() == [
         (False,)
     ]
+
+
+@pytest.fixture(scope="module")
+def doubtful(tmp_path_factory):
+    """Everyone is first tested after a fortnight, and then yearly. Two rise to 500+ for good."""
+    rng, start = np.random.default_rng(1), date(2005, 1, 1)
+    days = np.minimum(rng.exponential(3000, 600), 2000).astype(int) + 1
+    ends = [start + timedelta(int(day)) for day in [2001, 2001, *days[2:]]]
+    patients = pl.DataFrame(
+        {
+            "patient_id": range(600),
+            "sex": "male",
+            "age_at_start": rng.integers(25, 60, 600),
+            "start_date": start,
+            "last_visit_date": ends,
+            "death_date": [end if end < start + timedelta(2001) else None for end in ends],
+        }
+    )
+    tests = [
+        (patient, taken, 600 if patient < 2 and day > 14 else rng.choice([100, 300]))
+        for patient, end in enumerate(ends)
+        for day in range(14, 2001, 365)
+        if (taken := start + timedelta(day)) < end
+    ]
+    counts = pl.DataFrame(tests, ["patient_id", "test_date", "value"], orient="row")
+    main = {
+        "covariates": {"now": NOW},
+        "model": {"kind": "poisson", "formula": "age + now"},
+        "life_table": {"ages": [35], "years_since_start": [0, 2], "draws": 20},
+    }
+    return run_study(
+        tmp_path_factory.mktemp("doubtful"),
+        {"patients": patients, "cd4_counts": counts},
+        reference=BUILT_IN,
+        analyses={
+            "main": main,
+            "expiring": {"based_on": "main", "covariates": {"now": {"valid_days": 200}}},
+            "two_levels": {"based_on": "main", "covariates": {"now": {"breaks": [0, 200]}}},
+        },
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "analyses"),
+    [
+        ("Over a tenth of the time is at Missing", {"expiring"}),
+        ("begin at Missing in now and soon leave it", {"main", "two_levels"}),
+        ("nobody left a level", {"main"}),
+    ],
+)
+def test_a_doubtful_level_brings_a_warning(doubtful, text, analyses):
+    found = doubtful.frame("warnings").filter(pl.col("message").str.contains(text))
+    assert set(found["analysis"]) == analyses
+
+
+def test_only_a_later_average_says_that_it_is_over_the_levels_at_entry(doubtful):
+    rows = doubtful.frame("life_expectancy").filter(pl.col("note").str.contains("entered at"))
+    assert set(rows["now", "years_since_start"].rows()) == {("All", 2)}
+
+
+def test_subtraction_does_not_give_the_years_at_a_rare_level(doubtful):
+    shared = shareable_tables(doubtful, 5, ["years_in_state"])["years_in_state"]
+    rounded = shared.filter(analysis="main")
+    assert "500+" not in rounded["in_state"]
+    assert len(rounded) and (rounded["years"] == rounded["years"].round(1)).all()
+    exact = doubtful.frame("years_in_state").filter(analysis="two_levels")
+    assert shared.filter(analysis="two_levels")["years"].equals(exact["years"])
+
+
+def test_a_detection_limit_above_a_break_is_a_data_problem(tmp_path):
+    loads = "patient_id,test_date,value\n" + "".join(
+        f"a,2005-0{month}-01,{value}\n"
+        for month, value in enumerate(["<50", "<400", "400", ">1000", ">10000", "≤50"], 1)
+    )
+    now = {"column": "current_viral_load", "breaks": [0, 50, 5000]}
+    connection = read_inputs(
+        tmp_path,
+        {"patients": PATIENTS.format("other"), "viral_loads": loads},
+        analyses={"a": {"covariates": {"now": now}}},
+    )
+    assert reading_problems(connection) == [("limit_spans_break", "value", r) for r in (3, 5, 7)]
