@@ -5,10 +5,19 @@ from pathlib import Path
 
 import duckdb
 
+from lesql.databases.address import is_url
 from lesql.errors import LesqlError
 from lesql.sql import identifier, literal
 
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+
+
+def refuse_url(database: object) -> None:
+    if is_url(database):
+        raise LesqlError(
+            "the results are a DuckDB file, so --database cannot be a URL. Name a server as the "
+            "study's `extract` to read it, or in `lesql export` to publish to it."
+        )
 
 
 def connect(database: Path, *, read_only: bool = True) -> duckdb.DuckDBPyConnection:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from lesql.databases.address import extract_source
 from lesql.errors import LesqlError, listing
 from lesql.labels import plain_name
 from lesql.project import PATIENT_SCHEMA
@@ -248,5 +249,6 @@ def find_extract(reading: Reading, folder: Path) -> Extract:
         *(study.reference.files if study.reference else ()),
         *filter(None, (analysis.model.coefficients for analysis in study.analyses.values())),
     ]
-    path, *paths = (folder / Path(name).expanduser() for name in (study.extract, *others))
+    path = extract_source(study.extract, folder)
+    paths = [folder / Path(name).expanduser() for name in others]
     return Extract(reading, locate_tables(reading, path, tables | exchange.EXCHANGE_TABLES, paths))

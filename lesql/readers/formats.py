@@ -12,14 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
 from lesql.errors import LesqlError
-from lesql.readers import delimited, r_data, statistical, workbooks
+from lesql.readers import databases, delimited, r_data, statistical, workbooks
 from lesql.readers.grids import Grid, open_grid
 from lesql.readers.raw import Location, RawColumn, RawTable, Reading, open_parquet, plain_errors
 from lesql.readers.web_tables import read_web_tables
-from lesql.sql import identifier, literal
+from lesql.sql import literal
 
 _ENDINGS = {
     "text": ".csv .tsv .txt .tab .dat",
@@ -31,7 +29,7 @@ _ENDINGS = {
     "xport": ".xpt",
     "sav": ".sav .zsav",
     "r": ".rds .rdata .rda",
-    "database": ".duckdb .ddb .db",
+    "database": ".duckdb .ddb .db .sqlite .sqlite3",
     "zip": ".zip",
 }
 FORMATS = {ending: kind for kind, endings in _ENDINGS.items() for ending in endings.split()}
@@ -46,8 +44,7 @@ _SIGNATURES = {
     "xport": rb"HEADER RECORD\*{7}LIB",
     "sav": rb"\$FL[23]",
     "r": rb"(RD[XA]\d\n)?X\n\x00|RDA\d\nA\n",
-    "database": rb".{8}DUCK",
-    "an SQLite database": rb"SQLite format 3",
+    "database": rb".{8}DUCK|" + databases.SQLITE_SIGNATURE,
     "an Access database": rb".{4}Standard (Jet|ACE) DB",
     "a PDF document": rb"%PDF-",
 }
@@ -62,12 +59,14 @@ def split_ending(name: str) -> tuple[str, str]:
 
 def format_of(reading: Reading, location: Location) -> str:
     """A key of `_ENDINGS`, or else what the file is."""
+    if location.address:
+        return "database"
     if not location.path.is_file():
         raise LesqlError(f"there is no file {location.path}. Paths are relative to the study file.")
     key = (location.path, format_of)
     if key not in reading.opened:
         # To open and close the database being written would release its lock.
-        is_own = is_own_database(reading, location.path)
+        is_own = databases.is_own_database(reading, location.path)
         with plain_errors(location):
             reading.opened[key] = "database" if is_own else _sniff(location)
     return reading.opened[key]
@@ -127,7 +126,7 @@ def parts_of(reading: Reading, location: Location) -> tuple[list[Location], list
         elif kind == "r":
             names = r_data.frame_names(reading, path)
         elif kind == "database":
-            names = _database_tables(reading, path)
+            names = databases.table_names(reading, location)
     parts = [replace(location, part=name) for name in names]
     return parts or [location], [replace(location, part=name) for name in hidden]
 
@@ -145,7 +144,7 @@ def open_table(reading: Reading, location: Location, expected: Collection[str]) 
         if kind == "r":
             return r_data.open_r_frame(reading, location)
         if kind == "database":
-            return open_parquet(reading, location, _copy_from_database(reading, location))
+            return databases.open_database_table(reading, location)
         if kind == "parquet":
             return open_parquet(reading, location, location.path)
     what = "an archive, which only `extract` can name" if kind == "zip" else kind
@@ -194,35 +193,3 @@ def _read_csv(path: Path, delimiter: str, width: int) -> str:
         f"auto_detect = false, delim = {literal(delimiter)}, quote = '\"', escape = '\"', "
         f"compression = '{compression}', hive_partitioning = false)"
     )
-
-
-def _database_tables(reading: Reading, path: Path) -> list[str]:
-    with _database(reading, path) as connection:
-        rows = connection.execute(
-            "select table_schema || '.' || table_name from information_schema.tables "
-            "where table_catalog = current_database() order by table_schema <> 'main', 1"
-        )
-        return [name for (name,) in rows.fetchall()]
-
-
-def _copy_from_database(reading: Reading, location: Location) -> Path:
-    if location.part is None:
-        raise LesqlError(f"{location} is a database with no tables.")
-    copy = reading.scratch_file(".parquet")
-    name = ".".join(map(identifier, location.part.split(".", 1)))
-    with _database(reading, location.path) as connection:
-        connection.execute(f"copy (select * from {name}) to {literal(copy)} (format parquet)")
-    return copy
-
-
-def is_own_database(reading: Reading, path: Path) -> bool:
-    """Whether the user's own dbt models built the extract in the database being written."""
-    files = reading.connection.execute("select path from duckdb_databases()").fetchall()
-    return any(file and Path(file).resolve() == path.resolve() for (file,) in files)
-
-
-def _database(reading: Reading, path: Path) -> duckdb.DuckDBPyConnection:
-    if is_own_database(reading, path):
-        return reading.connection.cursor()
-    settings = {"autoinstall_known_extensions": False, "temp_directory": str(reading.scratch)}
-    return duckdb.connect(path, read_only=True, config=dict(settings))  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from lesql.databases.address import Address
 from lesql.labels import plain_name
 from lesql.readers import formats
 from lesql.readers.raw import Location, Reading, plain_errors
@@ -27,7 +28,8 @@ class Entry:
 
     @property
     def name(self) -> str:
-        return plain_name(formats.split_ending(self.location.file)[0])
+        name = formats.split_ending(self.location.file)[0]
+        return "" if self.location.address else plain_name(name)
 
     @property
     def ending(self) -> str:
@@ -43,8 +45,11 @@ class Entry:
         return is_about or self.ending in _DOCUMENTS
 
 
-def list_files(reading: Reading, extract: Path, others: Collection[Path]) -> list[Entry]:
+def list_files(reading: Reading, extract: Path | Address, others: Collection[Path]) -> list[Entry]:
     """`others` are files that the study uses for something else."""
+    if isinstance(extract, Address):
+        name = extract.name.replace("/", " ")
+        return [Entry(Location(reading.scratch / "server", shown=name, address=extract))]
     if not extract.is_dir():
         return list(_with_members(reading, Location(extract), is_given=True))
     used = {path.resolve() for path in others}

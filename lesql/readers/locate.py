@@ -7,11 +7,13 @@ from difflib import get_close_matches
 from pathlib import Path
 from urllib.parse import unquote
 
+from lesql.databases.address import POSTGRESQL, Address
 from lesql.errors import LesqlError, listing
 from lesql.labels import plain_name
 from lesql.project import PATIENT_SCHEMA, WORK_SCHEMA
 from lesql.readers import formats
 from lesql.readers.columns import Column, expected_headers, match_columns, renamed_columns
+from lesql.readers.databases import is_own_database
 from lesql.readers.exchange import TABLE_NAMES
 from lesql.readers.inventory import Entry, list_files, may_be_table, open_entry
 from lesql.readers.raw import Location, RawColumn, RawTable, Reading
@@ -53,11 +55,11 @@ class _Claim:
 
 def locate_tables(
     reading: Reading,
-    extract: Path,
+    extract: Path | Address,
     tables: Mapping[str, Sequence[Column]],
     others: Collection[Path],
 ) -> Located:
-    if not extract.exists():
+    if isinstance(extract, Path) and not extract.exists():
         raise LesqlError(f"there is no extract at {extract}. Paths are relative to the study file.")
     return _Locator(reading, tables, list_files(reading, extract, others)).locate(extract)
 
@@ -72,8 +74,9 @@ class _Locator:
         self.hidden: list[Location] = []
         self.raws: dict[tuple[str, Location], RawTable] = {}
 
-    def locate(self, extract: Path) -> Located:
-        is_one_file = not extract.is_dir() and not any(entry.member for entry in self.entries)
+    def locate(self, extract: Path | Address) -> Located:
+        is_folder = isinstance(extract, Path) and extract.is_dir()
+        is_one_file = not is_folder and not any(entry.member for entry in self.entries)
         usable = self.entries if is_one_file else [e for e in self.entries if may_be_table(e)]
         by_file = _strongest([claim for entry in usable if (claim := self._file_claim(entry))])
         claims = [claim for file in by_file for claim in self._sheet_claims(file)]
@@ -89,6 +92,8 @@ class _Locator:
             self._guess_main(usable, is_one_file)
         if not self._mains():
             present = [str(s) for e in self.entries for s in self.sheets.get(e) or [e.location]]
+            if isinstance(extract, Address):
+                raise LesqlError(_no_patients_on_server(extract, self.sheets[self.entries[0]]))
             raise LesqlError(
                 f"the extract {extract} has no patients table. It has: "
                 f"{listing(present) or 'nothing readable'}. Name the table `patients` (or `rates`, "
@@ -311,10 +316,19 @@ class _Locator:
 
     def _is_stray_table(self, sheet: Location, read: set[Location]) -> bool:
         """A database has tables for other ends: in other schemas, or our results beside it."""
-        if formats.is_own_database(self.reading, sheet.path):
+        if is_own_database(self.reading, sheet.path):
             absent = [table for table in self.columns if table not in self.found.tables]
             return bool(get_close_matches(self._name(sheet), absent, cutoff=0.8))
         return any(str(sheet.part).split(".")[0] == str(other.part).split(".")[0] for other in read)
+
+
+def _no_patients_on_server(address: Address, tables: list[Location]) -> str:
+    other_schema = ", or add ?schema=NAME to the URL" * (address.kind == POSTGRESQL)
+    return (
+        f"the {address.name} has no patients table. It has: "
+        f"{listing(table.part for table in tables if table.part) or 'no tables'}. Make a table or "
+        f"view named `patients` (or `rates`, or `tblBAS`){other_schema}."
+    )
 
 
 def _may_hold_sheets(entry: Entry) -> bool:

@@ -3,8 +3,8 @@
 import glob
 import re
 import uuid
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from lesql.databases.address import Address
 from lesql.errors import LesqlError
 from lesql.readers.delimited import Layout
 from lesql.sql import identifier, literal
@@ -33,6 +34,8 @@ class Reading:
     scratch: Path
     # Parsed sheets and the like, as a file is looked into before it is read.
     opened: dict[object, Any] = field(default_factory=dict)
+    # The connections to other databases.
+    closing: ExitStack = field(default_factory=ExitStack)
 
     def scratch_file(self, suffix: str) -> Path:
         return self.scratch / f"{uuid.uuid4().hex}{suffix}"
@@ -48,6 +51,8 @@ class Location:
     shown: str | None = None
     # The archive that it was unpacked from.
     archive: Path | None = None
+    # Of a database on a server, whose `path` only names it.
+    address: Address | None = None
 
     @property
     def file(self) -> str:
@@ -83,10 +88,14 @@ class RawTable:
     layout: Layout | None = None
     is_copy: bool = False
     is_sheet: bool = False
+    # Of a reference, whose layout shows it.
+    is_all_cause: bool = False
     # Totals, notes and repeated headers. They are read as empty rows, so that row numbers hold.
     skipped_rows: tuple[int, ...] = ()
     # The file's row for each row here, counted from 0, where the table was reshaped.
     file_row: Callable[[int], int] | None = None
+    # Must be given the columns before `sql` has them, where they are in another database.
+    fetch: Callable[[Collection[RawColumn]], None] = lambda _: None
 
 
 def from_frame(reading: Reading, location: Location, frame: pl.DataFrame) -> RawTable:

@@ -33,6 +33,7 @@ def stage_text(reading: Reading, raw: RawTable, texts: str) -> RawTable:
 
 def distinct_cells(reading: Reading, raw: RawTable, source: RawColumn) -> set[str]:
     """A column's texts that are not blank, for a look at it before it is loaded."""
+    raw.fetch([source])
     stage_text(reading, raw, f"distinct {as_text(source)} as text")
     rows = reading.connection.execute("select text from staged where text is not null").fetchall()
     blanks = {*values.BLANKS, *reading.study.missing_values}

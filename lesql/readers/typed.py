@@ -141,6 +141,7 @@ class TableLoader:
 
     def _load_part(self, part: Part, target: str, rows_before: int) -> None:
         connection = self.reading.connection
+        part.raw.fetch(part.found.values())
         if not self._load_tidy(part, target):
             self._load_untidy(part, target)
             self._summarise(part, target, "false")

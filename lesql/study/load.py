@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from lesql.databases.address import extract_source, refuse_password
 from lesql.errors import LesqlError, suggestion
 from lesql.study.rules import check_study
 from lesql.study.schema import Study
@@ -32,6 +33,8 @@ def resolve_study(written: Any) -> Study:
     if not isinstance(written, dict):
         raise LesqlError("a study is a mapping with `analyses`. `lesql init DIR` writes one.")
     settings = dict(written)
+    for key in ("extract", "reference"):
+        refuse_password(written.get(key))
     if isinstance(analyses := written.get("analyses"), dict):
         analyses = {str(name): keys for name, keys in analyses.items()}
         settings["analyses"] = dict(_inherited(analyses))
@@ -39,6 +42,7 @@ def resolve_study(written: Any) -> Study:
         study = Study.model_validate(_without_nulls(settings))
     except ValidationError as error:
         raise LesqlError(_explain(error)) from None
+    extract_source(study.extract or "", Path())
     check_study(study)
     for analysis in study.analyses.values():
         if analysis.include.where:

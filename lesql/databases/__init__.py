@@ -1,0 +1,1 @@
+"""Other databases than DuckDB, as sources and destinations: their URLs and connections."""

@@ -1,0 +1,138 @@
+"""PostgreSQL, MySQL and SQLite as sources: read-only, and as they stood at one moment.
+
+Ibis gives the tables' types and writes the queries. The rows come from the driver's own cursor,
+as Ibis holds all of a MySQL result in memory, and fails on a value that is not of its type.
+"""
+
+import sqlite3
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import ibis
+
+from lesql.databases.address import MYSQL, POSTGRESQL, Address
+from lesql.databases.connections import connect_to, driver
+from lesql.errors import LesqlError
+
+_BATCH_ROWS = 50_000
+# Unlike information_schema, this has materialized views, and tables that may not be read, which
+# must not pass for absent. A partition's rows are also its parent's.
+_POSTGRES_TABLES = """
+    select relname from pg_class join pg_namespace on relnamespace = pg_namespace.oid
+    where nspname = %s and relkind in ('r', 'p', 'v', 'm', 'f')
+        and pg_class.oid not in (select inhrelid from pg_inherits)"""
+
+
+class Source:
+    connection: Any
+    backend: Any
+    schema: str
+    # Whether a column's values are all of its declared type.
+    has_types = True
+
+    def table_names(self) -> list[str]:
+        return sorted(self.backend.list_tables())
+
+    def table(self, name: str) -> ibis.Table:
+        return self.backend.table(name)
+
+    def batches(self, table: ibis.Table, names: Sequence[str]) -> Iterator[list[Any]]:
+        """Rows of these columns, a few at a time."""
+        query = self.backend.compile(table.select([self._value(table[name]) for name in names]))
+        with closing(self._cursor()) as cursor:
+            cursor.execute(query)
+            while rows := cursor.fetchmany(_BATCH_ROWS):
+                yield rows
+
+    def close(self) -> None:
+        self.connection.close()
+
+    def _value(self, column: Any) -> Any:
+        return column.cast("string").name(column.get_name())
+
+    def _cursor(self) -> Any:
+        return self.connection.cursor()
+
+
+class _Postgres(Source):
+    def __init__(self, address: Address) -> None:
+        self.connection = connect_to(address)
+        self.connection.read_only = True
+        self.connection.isolation_level = driver(POSTGRESQL).IsolationLevel.REPEATABLE_READ
+        # This begins the transaction, within which Ibis' own are savepoints.
+        (current,) = self.connection.execute("select current_schema()").fetchone()
+        self.schema = address.schema or current or "public"
+        self.backend = ibis.postgres.from_connection(self.connection)
+        self.connection.execute(
+            "set timezone to default; set datestyle = iso; set extra_float_digits = 1"
+        )
+        query = "select 1 from pg_namespace where nspname = %s"
+        if not self.connection.execute(query, [self.schema]).fetchone():
+            self.close()
+            raise LesqlError(f"the {address.name} has no schema '{self.schema}'. Check the URL.")
+
+    def table_names(self) -> list[str]:
+        return sorted(name for (name,) in self.connection.execute(_POSTGRES_TABLES, [self.schema]))
+
+    def table(self, name: str) -> ibis.Table:
+        return self.backend.table(name, database=self.schema)
+
+    def _cursor(self) -> Any:
+        return self.connection.cursor(name="lesql")
+
+
+class _MySql(Source):
+    def __init__(self, address: Address) -> None:
+        self.connection, self.schema = connect_to(address), address.database
+        # Ibis imports another driver by name, which would need a compiler to install.
+        if "MySQLdb" not in sys.modules and not find_spec("MySQLdb"):
+            driver(MYSQL).install_as_MySQLdb()
+        with warnings.catch_warnings(action="ignore"):  # Of a time zone that is not kept anyway.
+            self.backend = ibis.mysql.from_connection(self.connection)
+        with self.connection.cursor() as cursor:
+            cursor.execute("set time_zone = default")
+            cursor.execute("set session transaction isolation level repeatable read, read only")
+            cursor.execute("start transaction with consistent snapshot")
+
+    def table_names(self) -> list[str]:
+        with self.connection.cursor() as cursor:  # Ibis' list misses a database with an odd name.
+            cursor.execute("show tables")
+            return sorted(name for (name,) in cursor.fetchall())
+
+    def _value(self, column: Any) -> Any:
+        if column.type().is_binary():
+            return column
+        # Only arithmetic makes a number of a BIT.
+        number = (column + 0).name(column.get_name()) if column.type().is_integer() else column
+        return super()._value(number)
+
+    def _cursor(self) -> Any:
+        return self.connection.cursor(driver(MYSQL).cursors.SSCursor)
+
+
+class _Sqlite(Source):
+    schema, has_types = "main", False
+
+    def __init__(self, path: Path) -> None:
+        self.connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+        self.backend = ibis.sqlite.from_connection(self.connection)
+        self.connection.execute("begin")
+
+    def table_names(self) -> list[str]:
+        return [name for name in super().table_names() if not name.startswith("sqlite_")]
+
+    def table(self, name: str) -> ibis.Table:
+        """Any column can hold any type, so the declared ones say nothing."""
+        headers = self.connection.execute("select name from pragma_table_xinfo(?)", [name])
+        return ibis.table({header: "string" for (header,) in headers}, name)
+
+
+def open_source(place: Address | Path) -> Source:
+    if isinstance(place, Path):
+        return _Sqlite(place)
+    return _Postgres(place) if place.kind == POSTGRESQL else _MySql(place)
