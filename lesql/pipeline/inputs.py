@@ -3,6 +3,7 @@
 import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,8 +17,8 @@ from lesql.pipeline import runs
 from lesql.pipeline.scratch import scratch_folder
 from lesql.pipeline.skipped import write_skipped
 from lesql.project import SEEDS, WORK_SCHEMA
+from lesql.readers.databases import is_own_database
 from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
-from lesql.readers.formats import is_own_database
 from lesql.readers.problems import INPUT_COLUMNS, create_problems
 from lesql.readers.published import read_published
 from lesql.readers.rates import tidy_rates
@@ -42,9 +43,10 @@ def load_inputs(
     """Write the extract and settings tables, and return the one row of the `study` model."""
     run = runs.start_run(connection, study_path, run_id)
     study = load_study(study_path)
-    with scratch_folder(_spill_disk(connection)) as scratch:
+    with scratch_folder(_spill_disk(connection)) as scratch, ExitStack() as closing:
         create_problems(connection)
-        extract = _settled(find_extract(Reading(study, connection, scratch), study_path.parent))
+        reading = Reading(study, connection, scratch, closing=closing)
+        extract = _settled(find_extract(reading, study_path.parent))
         study, described = extract.reading.study, _load(extract, study_path.parent)
     write_skipped(connection, study)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
@@ -74,7 +76,7 @@ def _load(extract: Extract, folder: Path) -> dict[str, object]:
     reading = extract.reading
     study, connection = reading.study, reading.connection
     # The database that is being written has no lasting checksum.
-    paths = {raw.location.given_path for raw in extract.located.files}
+    paths = {raw.location.given_path for raw in extract.located.files if not raw.location.address}
     with ThreadPoolExecutor(1) as pool:
         checksums = {p: pool.submit(_checksum, p) for p in paths if not is_own_database(reading, p)}
         reference = read_reference(
@@ -90,6 +92,9 @@ def _load(extract: Extract, folder: Path) -> dict[str, object]:
         "study_sql": pl.DataFrame({"name": list(snippets), "sql": list(snippets.values())}),
         "reference_rates": reference.spelt_as(extract.levels),
         "reference_strata": pl.DataFrame({"name": reference.strata}, {"name": pl.String}),
+        "reference_facts": pl.DataFrame(
+            {"last_age": [reference.last_age], "is_all_cause": [reference.is_all_cause]}
+        ),
         "given_rates": _given_rates(extract),
         "published_fits": published,
         "checks": pl.read_csv(SEEDS / "data_checks.csv").with_row_index("priority"),

@@ -43,6 +43,10 @@ def age_band(text: str | None) -> tuple[int, int | None] | None:
     return (int(match[1]), None) if match else None
 
 
+def is_open(text: str | None) -> bool:
+    return (age_band(text) or (0, 0))[1] == _OPEN
+
+
 def lower_edges(texts: Iterable[str | None]) -> dict[str | None, int | None]:
     """After 45-64, both >64 and >65 start at 65."""
     bands = {text: age_band(text) for text in set(texts)}

@@ -15,8 +15,10 @@ from lesql.readers.columns import EXACT, Column, expected_headers, missing_colum
 from lesql.readers.levels import Levels, level_key
 from lesql.readers.problems import note_file
 from lesql.readers.raw import Location, RawTable, Reading
-from lesql.readers.reference_layouts import open_reference
+from lesql.readers.reference_filling import SCHEMA, filled
+from lesql.readers.reference_layouts import numbered, open_reference
 from lesql.readers.single_files import open_single_file
+from lesql.readers.spectrum_files import is_projection, non_hiv_rates
 from lesql.readers.typed import Loaded, TableLoader
 from lesql.study.patient_columns import STRATA_SEPARATOR, extra_name
 from lesql.study.schema import Reference
@@ -36,20 +38,14 @@ _COLUMNS = (
     Column("nqx", "number", scale=EXACT),
     Column("prob", "number", scale=EXACT),
 )
+# Of the UN's tables, and of Stata's popmort.
+_NATIONAL_HEADERS = ("agegrpstart", "agegrp", "prob")
 _MEASURES = ("rate", "qx", "nqx", "prob")
 # The other columns of published life tables, which never tell strata apart.
 _LIFE_TABLE = {
     "px", "lx", "dx", "sx", "tx", "ex", "ax", "surv", "deaths", "person_years", "population",
     "sexid", "agegrp", "agegrpspan", "midperiod",
 }  # fmt: skip
-SCHEMA = {
-    "reference_group": pl.String,
-    "sex": pl.String,
-    "year": pl.Int32,
-    "age": pl.Int32,
-    "rate": pl.Float64,
-    "is_borrowed": pl.Boolean,
-}
 
 
 @dataclass(frozen=True)
@@ -59,6 +55,9 @@ class ReferenceRates:
     rates: pl.DataFrame
     strata: list[str]
     loaded: list[Loaded]
+    # The lowest age at which any of its curves ends, and whether it is known to hold AIDS deaths.
+    last_age: int = TOP_AGE
+    is_all_cause: bool = False
 
     def spelt_as(self, levels: Mapping[str, Levels]) -> pl.DataFrame:
         """The rates, with the levels of their strata as the patients' are written."""
@@ -91,21 +90,19 @@ def read_reference(
             raise LesqlError(
                 f"no such built-in reference. {suggestion(reference.files[0], [BUILT_IN])}"
             )
-        return ReferenceRates(_filled(built_in_reference().with_columns(year=0), []), [], [])
+        return ReferenceRates(
+            filled(built_in_reference().with_columns(year=0), []),
+            [],
+            [],
+            is_all_cause=bool(reference.all_cause),
+        )
     renamed = dict(reading.study.columns.get("reference", {}))
     if "sex" in renamed:
         renamed["reference_sex"] = renamed.pop("sex")
-    expected = expected_headers(_COLUMNS, renamed)
     files = [
         _read_table(reading, raw, reference, renamed)
         for name in reference.files
-        for raw in open_single_file(
-            reading,
-            folder / Path(name).expanduser(),
-            "reference",
-            lambda sheet: open_reference(reading, sheet, expected),
-            _COLUMNS[0].accepted(renamed),
-        )
+        for raw in _open(reading, folder / Path(name).expanduser(), renamed)
     ]
     frame = pl.concat([frame for frame, _ in files], how="diagonal_relaxed")
     frame = frame.with_columns(
@@ -117,7 +114,34 @@ def read_reference(
     strata = _find_strata(frame, name, patient_columns)
     if (frame["is_one_year_qx"] & (frame["width"] > 1)).any():
         note_file(reading.connection, "qx_in_age_bands", "reference", name, "qx")
-    return ReferenceRates(_filled(frame, strata), strata, [loaded for _, loaded in files])
+    loaded = [loaded for _, loaded in files]
+    is_national = any(_is_national(found.raw) for found in loaded)
+    curves = frame.group_by("sex", "year", *map(extra_name, strata)).agg(pl.max("age"))
+    return ReferenceRates(
+        filled(frame, strata, reference.old_ages),
+        strata,
+        loaded,
+        min(curves["age"]),
+        is_national if reference.all_cause is None else reference.all_cause,
+    )
+
+
+def _open(reading: Reading, path: Path, renamed: dict[str, str]) -> list[RawTable]:
+    if is_projection(path):
+        return [numbered(reading, Location(path), non_hiv_rates(path))]
+    expected = expected_headers(_COLUMNS, renamed)
+    return open_single_file(
+        reading,
+        path,
+        "reference",
+        lambda sheet: open_reference(reading, sheet, expected),
+        _COLUMNS[0].accepted(renamed),
+    )
+
+
+def _is_national(raw: RawTable) -> bool:
+    """Whether it is laid out as a published table of a whole population's mortality."""
+    return raw.is_all_cause or any(plain_name(c.header) in _NATIONAL_HEADERS for c in raw.columns)
 
 
 def _with_one_spelling(column: str) -> pl.Expr:
@@ -184,7 +208,8 @@ def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
             )
     edges = age_bands.lower_edges(frame["age"].drop_nulls().unique())
     frame = frame.with_columns(
-        pl.col("age").replace_strict(edges, default=None, return_dtype=pl.Int32)
+        pl.col("age").replace_strict(edges, default=None, return_dtype=pl.Int32),
+        is_open=pl.col("age").is_in([text for text in edges if age_bands.is_open(text)]),
     )
     for column in ("age", "year", "sex"):
         rows = frame.filter(pl.col(column).is_null())["row"].unique().sort()
@@ -268,43 +293,3 @@ def _find_strata(frame: pl.DataFrame, name: str, patient_columns: Collection[str
         )
     rows = listing(repeated["row"].unique().sort())
     raise LesqlError(f"{name} repeats a sex, age and year in rows {rows}. Keep one rate for each.")
-
-
-def _filled(frame: pl.DataFrame, strata: list[str]) -> pl.DataFrame:
-    """Hold a band's rate across the band, and give a year without rates the nearest one's."""
-    names = [pl.col(extra_name(name)).fill_null("") for name in strata]
-    group = pl.concat_str(names, separator=STRATA_SEPARATOR) if strata else pl.lit("")
-    keys = ["reference_group", "sex"]
-    given = frame.select("sex", "rate", pl.col("year", "age").cast(pl.Int32), reference_group=group)
-    edges = given["age"].unique().sort()
-    # The last of a table's bands is open, so its older ages are not borrowed.
-    top_is_open = len(edges) > 1 and edges[-1] - edges[-2] > 1
-
-    def span(column: str, last: int) -> pl.DataFrame:
-        return pl.DataFrame({column: np.arange(min(given[column]), last + 1, dtype=np.int32)})
-
-    years = (
-        given.select(keys).unique().join(span("year", max(given["year"])), how="cross")
-        .join(given.select(*keys, source="year").unique(), on=keys)
-        .sort((pl.col("source") - pl.col("year")).abs(), "source")
-        .unique([*keys, "year"], keep="first")
-    )  # fmt: skip
-    return (
-        years.join(span("age", max(edges[-1], TOP_AGE) + 1), how="cross")
-        .sort("age")
-        .join_asof(
-            given.rename({"year": "source"}).sort("age"),
-            on="age",
-            by=[*keys, "source"],
-            check_sortedness=False,
-        )
-        .drop_nulls("rate")
-        .with_columns(
-            is_borrowed=~pl.col("year").is_between(
-                pl.col("source").min().over(keys), pl.col("source").max().over(keys)
-            )
-            | ((pl.col("age") > edges[-1]) & (not top_is_open))
-        )
-        .select(*SCHEMA)
-        .sort(*keys, "year", "age")
-    )

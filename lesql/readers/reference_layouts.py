@@ -29,7 +29,8 @@ def open_reference(reading: Reading, location: Location, expected: Collection[st
         with delimited.open_text(path, delimited.encoding_of(path, reading.study.encoding)) as file:
             head = list(islice(file, SEARCH_ROWS))
             if any(_HMD_HEADER.match(line) for line in head):
-                return _numbered(reading, location, _hmd(location, [*head, *file]))
+                rates = numbered(reading, location, _hmd(location, [*head, *file]))
+                return replace(rates, is_all_cause=True)
             mark = max(delimited.DELIMITERS, key="".join(head).count)
             if _who_header(list(csv.reader(head, delimiter=mark))) is not None:
                 rows = list(csv.reader([*head, *file], delimiter=mark))
@@ -42,7 +43,7 @@ def open_reference(reading: Reading, location: Location, expected: Collection[st
     return _with_sex(formats.open_table(reading, location, expected))
 
 
-def _numbered(reading: Reading, location: Location, frame: pl.DataFrame) -> RawTable:
+def numbered(reading: Reading, location: Location, frame: pl.DataFrame) -> RawTable:
     """A reshaped table, whose column `row` has each rate's row in the file."""
     rows = frame["row"].to_list()
     return replace(from_frame(reading, location, frame.drop("row")), file_row=rows.__getitem__)
@@ -137,4 +138,5 @@ def _who(reading: Reading, location: Location, grid: Sequence[Sequence[object]])
         for n in columns
     ]
     schema = {"row": pl.Int64} | dict.fromkeys(("year", "sex", "age", "rate"), pl.String)
-    return _numbered(reading, location, pl.DataFrame(records, schema, orient="row"))
+    rates = numbered(reading, location, pl.DataFrame(records, schema, orient="row"))
+    return replace(rates, is_all_cause=True)

@@ -225,6 +225,10 @@ class LifeTable(Section):
     extrapolate: Extrapolate | None = None
     transitions: Transitions | None = None
 
+    @property
+    def later_starts(self) -> list[float]:
+        return [years for years in self.years_since_start if years > 0]
+
     def standard_of(self, covariate: str) -> Standard | Weights:
         standard = self.standardise
         return standard if isinstance(standard, str) else standard.get(covariate, "patients")
@@ -374,6 +378,8 @@ class Reference(Section):
     files: Annotated[Many[str], Field(min_length=1)]
     select: dict[Text, Text] = {}
     per: float = Field(1, gt=0)
+    old_ages: Literal["constant", "gompertz"] | None = None
+    all_cause: bool | None = None
 
 
 def _as_reference(value: Any) -> Any:
@@ -388,6 +394,7 @@ class Limits(Section):
 
 class Study(Section):
     title: Text | None = None
+    labels: dict[Text, Annotated[Text, Field(min_length=1)]] = {}
     extract: str | None = None
     columns: dict[str, dict[str, Text]] = {}
     codes: dict[str, dict[Text, Many[Text]]] = {}

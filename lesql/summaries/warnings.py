@@ -23,6 +23,8 @@ from lesql.summaries.input_checks import describe_problem
 _NEGLIGIBLE_YEARS = 0.5
 # A large cohort can show a miss so small that it does not matter.
 _NEGLIGIBLE_MISS = 0.05
+# Past this age, few cohorts have time enough for the reference's shape to matter.
+_OLD_AGE = 85
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Evidence:
     characteristics: pl.DataFrame
     backtests: pl.DataFrame
     moves: pl.DataFrame
+    reference_facts: pl.DataFrame
     # The `analysis` and `note` of each table that has them, by name.
     notes: dict[str, pl.DataFrame]
 
@@ -48,6 +51,7 @@ def warnings(study: Study, evidence: Evidence) -> pl.DataFrame:
     of_input = [
         *(("data_problem", describe_problem(row)) for row in evidence.problems.to_dicts()),
         *follow_up.closure_warnings(evidence.closures),
+        *_of_old_ages(study, evidence.reference_facts["last_age"].item()),
     ]
     found = [(ALL, *warning) for warning in of_input]
     for named in analyses_of(study):
@@ -62,6 +66,15 @@ def warnings(study: Study, evidence: Evidence) -> pl.DataFrame:
         }
         for analysis, kind, message in found
     )
+
+
+def _of_old_ages(study: Study, last_age: int) -> Found:
+    if study.reference and study.reference.old_ages is None and last_age < _OLD_AGE:
+        yield (
+            "reference_old_ages",
+            "The reference ends early, and its last rate holds at every older age. That is rough "
+            "for the oldest patients. Choose with reference.old_ages: constant or gompertz.",
+        )
 
 
 def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
@@ -82,6 +95,13 @@ def _of_analysis(named: NamedAnalysis, evidence: Evidence) -> Found:
     for fit in read_fits(evidence.fits, named.name):
         yield from (("fit", text) for text in fit.warnings)
     model = analysis.model
+    if model.uses_reference and evidence.reference_facts["is_all_cause"].item():
+        yield (
+            "all_cause_reference",
+            "The reference is all-cause national mortality, which already holds AIDS deaths. Where "
+            "HIV is common, the excess and the years lost are then too low. Use non-HIV rates, as "
+            "in a Spectrum .PJNZ file. If such deaths are few, set reference.all_cause: false.",
+        )
     has_duration = analysis.is_smooth or "duration" in terms.model_variables(analysis)
     if model.duration_knots and model.has_rates and not (has_duration or model.split_at):
         yield (

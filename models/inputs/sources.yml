@@ -25,6 +25,7 @@ sources:
       - {name: exclusion_steps, description: The reasons that each analysis can exclude for.}
       - {name: reference_rates, description: "Reference mortality by group, sex, year and age."}
       - {name: reference_strata, description: The columns that make up a reference group.}
+      - {name: reference_facts, description: "Where the reference ends, and if it has all causes."}
       - {name: given_rates, description: "A rates table, where it stands in for patients."}
       - {name: published_fits, description: Each fit of published coefficients.}
       - {name: input_columns, description: The header and rows of each column of each file.}

@@ -17,6 +17,7 @@ def model(dbt: Dbt, session: Session) -> Frame:
         dbt.ref("lesql", "patient_characteristics").frame(),
         dbt.ref("lesql", "backtests").frame(),
         moves.frame() if study.asks_for("changing") else Frame(),
+        dbt.source("lesql_settings", "reference_facts").frame(),
         {
             "life_expectancy": dbt.ref("lesql", "life_expectancy").frame("analysis", "note"),
             "entrant_life_expectancy": dbt.ref("lesql", "entrant_life_expectancy").frame(
