@@ -7,6 +7,7 @@ from lesql.errors import LesqlError
 
 if TYPE_CHECKING:
     from lesql.api import Results, check, open_results, run
+    from lesql.dashboard import write_dashboard
     from lesql.explaining import explain
     from lesql.report import write_report
     from lesql.sharing import export
@@ -21,6 +22,7 @@ __all__ = [
     "open_results",
     "run",
     "simulate",
+    "write_dashboard",
     "write_report",
 ]
 # Imported on first use, so that a command pays only for the libraries that it needs.
@@ -28,6 +30,7 @@ _MODULES = {
     "explain": "explaining",
     "export": "sharing",
     "simulate": "simulation",
+    "write_dashboard": "dashboard",
     "write_report": "report",
 }
 

@@ -12,6 +12,7 @@ import click
 
 import lesql
 from lesql.console import terminal
+from lesql.databases.address import refuse_password
 from lesql.errors import LesqlError
 
 # The run finished and its tables are written, but a requested result could not be produced.
@@ -28,6 +29,7 @@ _database = click.option(
     show_default=True,
     help="The DuckDB file of results.",
 )
+_schema = click.option("--schema", help="The PostgreSQL schema of the export.  [default: lesql]")
 _suppression = click.option(
     "--suppress",
     type=click.IntRange(0),
@@ -45,6 +47,8 @@ class _Commands(click.Group):
 
         remove_abandoned(Path())
         try:
+            for argument in context.args:
+                refuse_password(argument)
             return super().invoke(context)
         except LesqlError as error:
             raise click.ClickException(str(error)) from None
@@ -203,7 +207,7 @@ def report(
 
 
 @main.command()
-@click.argument("output", type=_PATH, default="lesql_export")
+@click.argument("output", default="lesql_export")
 @_database
 @click.option(
     "--format",
@@ -217,11 +221,21 @@ def report(
     metavar="NAMES",
     help="Only these tables, with commas between. Can be repeated.",
 )
+@_schema
 @_suppression
-def export(
-    output: Path, database: Path, file_format: str | None, tables: tuple[str, ...], suppress: int
-) -> None:
-    """Write the aggregate tables to OUTPUT, with small counts hidden and the rest rounded."""
+def export(output: str, database: Path, tables: tuple[str, ...], **options: Any) -> None:
+    """Write the aggregate tables to OUTPUT, with small counts hidden and the rest rounded.
+
+    OUTPUT is a file, a folder, or a URL as in postgresql://user@host/database.
+    """
     names = [name.strip() for listed in tables for name in listed.split(",")]
-    path = lesql.export(database, output, file_format=file_format, suppress=suppress, tables=names)
-    click.echo(f"Export: {path}")
+    click.echo(f"Export: {lesql.export(database, output, tables=names, **options)}")
+
+
+@main.command()
+@click.argument("url")
+@_schema
+@click.option("--output", "-o", type=_PATH, default="lesql_dashboard.zip", show_default=True)
+def dashboard(url: str, schema: str | None, output: Path) -> None:
+    """Write a Superset dashboard of the results that were exported to URL, and print its path."""
+    click.echo(lesql.write_dashboard(url, output, schema=schema))

@@ -11,6 +11,7 @@ import duckdb
 from lesql.errors import LesqlError, listing
 from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, WORK_SCHEMA, result_tables
 from lesql.sql import identifier, literal, literals
+from lesql.summaries.plain_views import VIEWS
 
 # Raised when a stored database needs a migration to open.
 FORMAT_VERSION = 1
@@ -83,7 +84,7 @@ def _refuse_to_replace_users_tables(connection: duckdb.DuckDBPyConnection) -> No
     taken = connection.execute(f"""
         select name from ({_RELATIONS})
         where schema_name = '{RESULTS_SCHEMA}' and not is_ours
-            and lower(name) in ({literals(result_tables())})
+            and lower(name) in ({literals([*result_tables(), *VIEWS])})
         order by name""").fetchall()
     if taken:
         raise LesqlError(

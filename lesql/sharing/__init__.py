@@ -1,5 +1,5 @@
 """The aggregate tables, made fit to leave the building."""
 
-from lesql.sharing.files import export
+from lesql.sharing.exporting import export
 
 __all__ = ["export"]

@@ -13,13 +13,18 @@ from lesql.project import OWNER_MARK, RESULTS_SCHEMA
 from lesql.sharing.rules import RULES
 from lesql.sharing.spectrum import FIRST_TAG
 from lesql.sql import literals
+from lesql.summaries.plain_views import VIEWS
 
 _OBJECTS = f"""
     select
         schema_name = '{RESULTS_SCHEMA}' and table_name in ({literals(list(RULES))})
         and ends_with(coalesce(comment, ''), '{OWNER_MARK}') as is_ours
     from duckdb_tables()
-    union all select false from duckdb_views() where not internal
+    union all
+    select
+        schema_name = '{RESULTS_SCHEMA}' and view_name in ({literals(list(VIEWS))})
+        and ends_with(coalesce(comment, ''), '{OWNER_MARK}')
+    from duckdb_views() where not internal
     union all select false from duckdb_functions() where not internal
     union all select false from duckdb_types() where not internal
     union all select false from duckdb_sequences()

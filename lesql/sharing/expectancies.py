@@ -160,6 +160,12 @@ def without_own_rates(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     return frame.filter(~pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy)))
 
 
+def modelled_only(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
+    """Survival at observed rates gives each band's rate, and so its exact count of deaths."""
+    is_observed = pl.col("analysis").is_in(policy.analyses("observed"))
+    return without_own_rates(frame.filter(~is_observed), policy)
+
+
 def model_survival(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
     is_thin = pl.col("analysis").is_in(_with_thin_bands(frame["analysis"], policy))
     return frame.with_columns(pl.when(~is_thin).then("model_survival"))

@@ -1,43 +1,32 @@
 """Writes the shareable tables as DuckDB, Parquet, CSV or Excel, or in Spectrum's layout."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
-from lesql.api import PathLike, Results, explained_os_errors, open_results
+from lesql.api import Results
 from lesql.errors import LesqlError, suggestion
 from lesql.pipeline.connections import OFFLINE
 from lesql.pipeline.replacing import fold_in_log, replace_file
 from lesql.pipeline.scratch import scratch_folder
 from lesql.project import RESULTS_SCHEMA, storage_version
+from lesql.sharing.comments import comments_of
 from lesql.sharing.earlier import is_export, require_replaceable
-from lesql.sharing.policy import FLAG
 from lesql.sharing.rules import RULES
 from lesql.sharing.spectrum import write_spectrum
 from lesql.sharing.suppression import Tables, shareable_tables
-from lesql.sql import identifier, literal, write_frame
+from lesql.sql import write_frame
+from lesql.summaries.plain_views import view_statements
 
 _SHEET_ROWS = 1_048_575
-_FLAG_COMMENT = "True where a value is hidden as null, as it could be of few patients or none."
 _BY_SUFFIX = {".duckdb": "duckdb", ".xlsx": "excel", ".parquet": "parquet"}
 
 
-@explained_os_errors()
-def export(
-    database: PathLike = "lesql.duckdb",
-    output: PathLike = "lesql_export",
-    *,
-    file_format: str | None = None,
-    suppress: int = 5,
-    tables: Sequence[str] | str = (),
+def write_files(
+    results: Results, target: Path, file_format: str | None, suppress: int, names: list[str]
 ) -> Path:
-    """Write the aggregate tables, or only `tables`, and return their path.
-
-    What describes `suppress` patients or fewer is hidden, and other counts are rounded.
-    """
-    results, target = open_results(database), Path(output)
     file_format = file_format or _BY_SUFFIX.get(target.suffix.lower(), "csv")
     writers: dict[str, Callable[[Tables, Path], None]] = {
         "duckdb": lambda shared, path: _write_duckdb(results, shared, path),
@@ -51,7 +40,6 @@ def export(
     is_file = file_format in ("duckdb", "excel")
     if is_file and not target.suffix:
         target = target.with_suffix(".duckdb" if file_format == "duckdb" else ".xlsx")
-    names = [tables] if isinstance(tables, str) else list(tables)
     if file_format == "spectrum":
         if set(names) - {"spectrum_mortality"}:
             raise LesqlError("the spectrum format holds only spectrum_mortality. Omit --tables.")
@@ -92,27 +80,15 @@ def _replace_folder(written: Path, target: Path, file_format: str) -> None:
 
 
 def _write_duckdb(results: Results, tables: Tables, path: Path) -> None:
-    comments = results.rows(f"""
-        select table_name, column_name, comment from duckdb_columns()
-        where schema_name = '{RESULTS_SCHEMA}' and comment is not null
-        union all
-        select table_name, null, comment from duckdb_tables()
-        where schema_name = '{RESULTS_SCHEMA}' and comment is not null""")
-    comments += [
-        {"table_name": name, "column_name": FLAG, "comment": _FLAG_COMMENT}
-        for name, frame in tables.items()
-        if FLAG in frame.columns
-    ]
     with duckdb.connect(
         path, config=OFFLINE | {"storage_compatibility_version": storage_version()}
     ) as connection:
         for name, frame in tables.items():
             write_frame(connection, name, frame)
-        for table, name, comment in (
-            row.values() for row in comments if row["table_name"] in tables
-        ):
-            place = f"column {table}.{identifier(name)}" if name else f"table {table}"
-            connection.execute(f"comment on {place} is {literal(comment)}")
+        views = view_statements(results.study, tables)
+        connection.execute(
+            ";".join(comments_of(results, tables).statements(RESULTS_SCHEMA) + views)
+        )
     fold_in_log(path)
 
 

@@ -3,12 +3,14 @@
 import json
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import polars as pl
 import sqlglot
 from sqlglot import exp
 
+from lesql.databases.address import Address, extract_source
 from lesql.labels import MISSING
 from lesql.sharing.counts import follow_up_summary
 from lesql.sharing.policy import Policy
@@ -103,6 +105,8 @@ def runs(frame: pl.DataFrame, policy: Policy) -> pl.DataFrame:
         for found in json.loads(frame["inputs"].item())
     ]
     settings = json.loads(frame["settings"].item())
+    if isinstance(source := extract_source(settings["extract"] or "", Path()), Address):
+        settings["extract"] = source.name
     common = set(policy.levels.filter(~pl.col("is_rare"))["level"])
     rare = set(policy.levels["level"]) - common
     for analysis in settings["analyses"].values():

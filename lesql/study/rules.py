@@ -12,6 +12,7 @@ from lesql.study.life_table_rules import life_table_problems
 from lesql.study.names import unknown_names
 from lesql.study.nesting import why_not_nested
 from lesql.study.schema import Analysis, Study
+from lesql.study.words import label_problems
 
 # Names that formulas and intermediate frames use, beside the columns of the output tables.
 _WORKING_NAMES = {
@@ -35,6 +36,8 @@ def check_study(study: Study) -> None:
             problem = str(error)
         if problem:
             raise LesqlError(f"analysis '{name}': {problem}")
+    for problem in label_problems(study):
+        raise LesqlError(problem)
     folded = [name.casefold() for name in study.covariates]
     if len(set(folded)) < len(folded):
         raise LesqlError("two covariates differ only in case, which SQL ignores. Rename one.")

@@ -10,6 +10,7 @@ from support import ROOT
 
 import lesql
 from docs import generate
+from lesql.summaries.plain_views import VIEWS
 
 QUERIES = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/queries.md").read_text(), re.DOTALL)
 
@@ -18,8 +19,9 @@ def test_the_results_schema_holds_only_described_tables_of_plain_types(example):
     tables = example.rows(
         "select table_name, table_type from information_schema.tables where table_schema = 'main'"
     )
-    assert sorted(row["table_name"] for row in tables) == example.tables
-    assert {row["table_type"] for row in tables} == {"BASE TABLE"}
+    assert {row["table_name"]: row["table_type"] for row in tables} == (
+        dict.fromkeys(example.tables, "BASE TABLE") | dict.fromkeys(VIEWS, "VIEW")
+    )
     columns = example.sql(
         "from duckdb_columns() where not internal and "
         "(schema_name = 'main' or table_name in ('eligibility', 'follow_up', 'problem_rows'))"
@@ -76,6 +78,7 @@ def test_a_renamed_copy_works_whole(tmp_path, example):
         assert connection.sql(
             "select count(*) from elsewhere.patient_data.eligibility"
         ).fetchall() == [(6000,)]
+        assert len(connection.sql("from elsewhere.plain_life_expectancy").fetchall()) == 36
     assert len(lesql.open_results(copy).frame("follow_up")) > 4000
 
 
