@@ -8,10 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
+from lesql.console.notebook import headlines_html
+from lesql.databases.address import extract_source
 from lesql.errors import LesqlError, suggestion
 from lesql.pipeline.build import BUILD_FILE, ModelError, Progress, build
 from lesql.pipeline.checking import CHECKED_MODELS, GATES, Checked, read_checked
-from lesql.pipeline.connections import connect
+from lesql.pipeline.connections import connect, refuse_url
 from lesql.pipeline.options import Resources
 from lesql.pipeline.scratch import scratch_folder
 from lesql.pipeline.staging import REPLACES_OPEN_FILES, staged
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     import ibis
     import polars as pl
     from duckdb import DuckDBPyConnection
+    from matplotlib.figure import Figure
 
 PathLike = str | os.PathLike[str]
 _PATIENT_TABLES = ("eligibility", "follow_up", "problem_rows")
@@ -98,6 +101,22 @@ class Results:
             names = [described[0] for described in cursor.description]
             return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
+    def figures(self, analysis: str | None = None, *, suppress: int = 5) -> "dict[str, Figure]":
+        """The report's figures by name, of `analysis` or else of the first that has each."""
+        from lesql.report.contents import Contents
+
+        return Contents(self, [analysis] if analysis else [], suppress).figures()
+
+    def figure(self, name: str, analysis: str | None = None, *, suppress: int = 5) -> "Figure":
+        """One of `figures`."""
+        if name not in (figures := self.figures(analysis, suppress=suppress)):
+            raise LesqlError(f"these results have no figure '{name}'. {suggestion(name, figures)}")
+        return figures[name]
+
+    def _repr_html_(self) -> str:
+        with self.held_open() as held:
+            return headlines_html(held)
+
     def _schemas_of(self, connection: "DuckDBPyConnection", names: Iterable[str]) -> dict[str, str]:
         known = dict.fromkeys(_stored_tables(connection), RESULTS_SCHEMA)
         known |= dict.fromkeys(_PATIENT_TABLES, PATIENT_SCHEMA)
@@ -130,6 +149,7 @@ def run(
 
 def open_results(database: PathLike = "lesql.duckdb") -> Results:
     """The results in a database, provided that its last run finished."""
+    refuse_url(database)
     results = Results(Path(database).resolve())
     with results.held_open() as held:
         if not _has_run(held):
@@ -201,9 +221,9 @@ def _has_run(results: Results) -> bool:
 
 
 def _refuse_to_write_inputs(study: Path, database: Path) -> None:
-    settings = load_study(study)
-    extract = study.parent / Path(settings.extract or study.name).expanduser()
-    if database.resolve() in (extract.resolve(), study.resolve()):
+    refuse_url(database)
+    inputs = (study, extract_source(load_study(study).extract or study.name, study.parent))
+    if database.resolve() in (path.resolve() for path in inputs if isinstance(path, Path)):
         raise LesqlError(
             f"{database} is an input, and inputs are never written to. Choose another --database."
         )

@@ -41,9 +41,10 @@
   {%- for name in [
     'annual_changes', 'characteristics_by_level', 'coefficients', 'cumulative_hazards',
     'eligibility', 'exposure_cells', 'first_year_odds', 'follow_up', 'gompertz_lines',
-    'imputed_deaths', 'life_expectancy_by_rule', 'life_tables', 'model_comparisons', 'model_fits',
+    'imputed_deaths', 'later_survival', 'life_expectancy_by_rule', 'life_tables',
+    'model_comparisons', 'model_fits',
     'mortality_rates', 'mortality_ratios', 'observed_fitted', 'odds_ratios', 'random_effects',
-    'level_counts', 'tracing_coefficients', 'transitions', 'years_in_state',
+    'level_counts', 'plain_views', 'tracing_coefficients', 'transitions', 'years_in_state',
   ] -%}
     {%- do ref('lesql', name) -%}
   {%- endfor -%}

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from lesql.labels import ALL
+from lesql.summaries.headlines import HEADINGS, MOST_ROWS, headline_cells, headline_query
 
 if TYPE_CHECKING:
     from lesql.api import Results
     from lesql.pipeline.checking import Checked
 
-_MOST_ROWS = 40
 # Where there is no terminal to redraw, a line is printed this often.
 _SECONDS_BETWEEN_LINES = 5
 
@@ -49,37 +49,13 @@ def show_results(results: "Results") -> None:
 
 
 def _show_results(results: "Results") -> None:
-    from lesql.summaries.headlines import headline_query, with_interval
-
     _show_closures(results.rows("select * from programme_closures"))
     rows = results.rows(headline_query(results.study))
     if rows:
         click.echo("Life expectancy in years (95% interval)")
-        _table(
-            (
-                "analysis",
-                "sex",
-                "age",
-                "since start",
-                "on treatment",
-                "reference",
-                "beyond follow-up",
-            ),
-            (
-                (
-                    row["analysis"],
-                    row["sex"],
-                    row["age"],
-                    f"{row['years_since_start']:g}",
-                    with_interval(row["life_expectancy"], row["ci_lower"], row["ci_upper"]),
-                    with_interval(row["reference_life_expectancy"]),
-                    with_interval(row["share_beyond_follow_up"], form=".0%"),
-                )
-                for row in rows[:_MOST_ROWS]
-            ),
-        )
-    if len(rows) > _MOST_ROWS:
-        click.echo(f"and {len(rows) - _MOST_ROWS} more rows")
+        _table(HEADINGS, map(headline_cells, rows[:MOST_ROWS]))
+    if len(rows) > MOST_ROWS:
+        click.echo(f"and {len(rows) - MOST_ROWS} more rows")
     for row in results.rows("select * from warnings"):
         kind = "Missing result" if row["severity"] == "no_result" else "Warning"
         place = "" if row["analysis"] == ALL else f" ({row['analysis']})"
@@ -133,11 +109,11 @@ def _show_closures(closures: list[dict[str, Any]]) -> None:
                 row["closure_date"] or "-",
                 origins[row["source"]] + doubt * bool(row["is_doubtful"]),
             )
-            for row in sorted(closures, key=lambda row: not row["is_doubtful"])[:_MOST_ROWS]
+            for row in sorted(closures, key=lambda row: not row["is_doubtful"])[:MOST_ROWS]
         ),
     )
-    if len(closures) > _MOST_ROWS:
-        click.echo(f"and {len(closures) - _MOST_ROWS} more, in programme_closures")
+    if len(closures) > MOST_ROWS:
+        click.echo(f"and {len(closures) - MOST_ROWS} more, in programme_closures")
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -13,19 +13,35 @@ from lesql.life_tables.population import Population
 from lesql.life_tables.rates import RateSource
 from lesql.stats.arrays import Array
 
+_NOT_SURVIVAL = ("mortality_rate", "death_probability", "person_years_lived", "life_expectancy")
+
 
 def life_tables(inputs: LifeTableInputs) -> pl.DataFrame:
-    frames = []
-    for plan in inputs.plans():
-        if plan.named.analysis.life_table:
-            source = plan.rate_source(draws=0)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                frames += [_tables(plan, source, population) for population in plan.populations()]
-    return stacked(frames)
+    return stacked([frame for plan in inputs.plans_with("ages") for frame in _of_plan(plan, 0.0)])
 
 
-def _tables(plan: LifeTablePlan, source: RateSource, population: Population) -> pl.DataFrame:
-    starts = [(age, 0.0) for age in plan.settings.ages]
+def later_survival(inputs: LifeTableInputs) -> pl.DataFrame:
+    """The survivors in the tables of those who have already lived some years since the start."""
+    return stacked(
+        [
+            frame.drop(_NOT_SURVIVAL).with_columns(years_since_start=years)
+            for plan in inputs.plans_with("later_starts")
+            for years in plan.settings.later_starts
+            for frame in _of_plan(plan, years)
+        ]
+    )
+
+
+def _of_plan(plan: LifeTablePlan, years: float) -> list[pl.DataFrame]:
+    source = plan.rate_source(draws=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return [_tables(plan, source, population, years) for population in plan.populations()]
+
+
+def _tables(
+    plan: LifeTablePlan, source: RateSource, population: Population, years: float
+) -> pl.DataFrame:
+    starts = [(age, years) for age in plan.settings.ages]
     methods = [method for _, method in plan.batches(source, population.patterns, starts, draws=0)]
     labels = pl.concat(
         [

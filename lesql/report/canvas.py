@@ -52,6 +52,19 @@ def style() -> Iterator[None]:
         yield
 
 
+class StyledFigure(Figure):
+    """Keeps the style wherever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with style():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+
 def series(number: int) -> dict[str, Any]:
     number %= MOST_SERIES
     return {
@@ -84,10 +97,9 @@ class Plot:
     panels: list[Axes]
 
     def svg(self) -> str:
-        text = io.StringIO()
-        self.figure.savefig(
-            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
+        text, unsigned = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        with style():
+            self.figure.savefig(text, format="svg", metadata=unsigned)
         return text.getvalue()
 
     def save(self, folder: Path, svg: str) -> None:
@@ -111,7 +123,7 @@ class Plot:
                 loc="lower center",
                 ncols=columns,
                 handlelength=2.8,
-                title=short(title) if title else None,
+                title=short(title, 70) if title else None,
                 borderaxespad=0.1,
             )
         return self
@@ -124,6 +136,14 @@ class Plot:
             bottom=(margins.bottom * before + inches) / after,
             top=(margins.top * before + inches) / after,
         )
+
+
+def blank(name: str, caption: str, height: float) -> Plot:
+    """One panel without axes, for a diagram."""
+    figure = StyledFigure((_WIDTH, height))
+    panel = figure.add_axes((0, 0, 1, 1))
+    panel.set_axis_off()
+    return Plot(name, caption, figure, [panel])
 
 
 def plot(
@@ -142,7 +162,7 @@ def plot(
     rows = -(-len(titles) // columns)
     gap, total = 0.65, rows * height + (rows - 1) * 0.65 + 0.95
     left = max(map(len, row_labels)) * _LETTER + 0.25 if row_labels else 0.8
-    figure = Figure((_WIDTH, total))
+    figure = StyledFigure((_WIDTH, total))
     figure.subplots_adjust(
         left / _WIDTH,
         0.5 / total,

@@ -39,7 +39,9 @@ def observed_survival(view: View) -> Iterator[Plot]:
             panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         lowest, highest = found.panels[0].get_ylim()
         found.panels[0].set_ylim(max(lowest, 0), min(max(highest, 1), 1.2))
-        yield found.add_legend(None if own["variable"][0] == ALL else own["variable"][0])
+        yield found.add_legend(
+            None if own["variable"][0] == ALL else view.words(own["variable"][0])
+        )
 
 
 def _with_limits(name: str) -> tuple[str, ...]:
@@ -79,4 +81,4 @@ def cumulative_hazards(view: View) -> Iterator[Plot]:
             )
             found.panels[0].plot(x, y, label=legend_label(level), markevery=0.12, **look)
         found.panels[0].set(xlim=(0, None), ylim=(0, None))
-        yield found.add_legend(variable if settings and settings.by else None)
+        yield found.add_legend(view.words(variable) if settings and settings.by else None)

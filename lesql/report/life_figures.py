@@ -8,8 +8,18 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from lesql.labels import ALL
 from lesql.report.canvas import REFERENCE, Plot, plot, series, short
-from lesql.report.view import SEX_TITLES, View, legend_label, nearest_age, sexes_in, with_bars
+from lesql.report.view import (
+    SEX_TITLES,
+    View,
+    legend_label,
+    nearest_age,
+    sexes_in,
+    since_the_start,
+    with_bars,
+)
 from lesql.stats.arrays import column
+from lesql.study.schema import Study
+from lesql.study.words import in_words
 
 _HATCHES = ("", "//", "..", "\\\\", "xx")
 
@@ -23,7 +33,7 @@ def _by_age(value: str, axis: str, caption: str) -> Callable[[View], Iterator[Pl
         if rows.is_empty():
             return
         since = rows["years_since_start"][0]
-        age = f"Age, {since:g} years after the start" if since else "Age at the start"
+        age = f"Age {since_the_start(since)}"
         sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
         found = plot(value, caption, [SEX_TITLES[sex] for sex in sexes], (age, axis))
         step = np.ptp(column(rows, "age")) / 90 or 0.1
@@ -56,7 +66,7 @@ def _by_age(value: str, axis: str, caption: str) -> Callable[[View], Iterator[Pl
                 MaxNLocator(6, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
             )
         found.panels[0].set_ylim(0, max(found.panels[0].get_ylim()[1], 1))
-        yield found.add_legend(covariate)
+        yield found.add_legend(view.words(covariate))
 
     return figure
 
@@ -86,7 +96,7 @@ def survival(view: View) -> Iterator[Plot]:
             panel.plot(own["age"], np.exp(-np.append(0, hazard)), **REFERENCE)
         panel.yaxis.set_major_formatter(PercentFormatter(1, 0))
         panel.set_ylim(0, 1.03)
-    yield found.add_legend(covariate)
+    yield found.add_legend(view.words(covariate))
 
 
 def years_in_state(view: View) -> Iterator[Plot]:
@@ -100,8 +110,8 @@ def years_in_state(view: View) -> Iterator[Plot]:
     levels.sort(key=lambda level: level == ALL)
     found = plot(
         "years_in_state",
-        f"Further years at each level of {name}, by the level at age {age}. A bar's length is the "
-        "life expectancy.",
+        f"Further years at each level of {view.words(name, capital=False)}, by the level at age "
+        f"{age}. A bar's length is the life expectancy.",
         [SEX_TITLES[sex] for sex in sexes],
         ("Years", ""),
         height=0.35 * len(levels) + 0.3,
@@ -137,10 +147,10 @@ def by_year(view: View) -> Iterator[Plot]:
             with_bars(panel, x, own, names, label=legend_label(level), **series(number))
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     found.panels[0].set_ylim(bottom=0)
-    yield found.add_legend(covariate)
+    yield found.add_legend(view.words(covariate))
 
 
-def side_by_side(headlines: pl.DataFrame) -> Iterator[Plot]:
+def side_by_side(study: Study, headlines: pl.DataFrame) -> Iterator[Plot]:
     """Every analysis at the age that most of them have."""
     rows = headlines.drop_nulls("life_expectancy")
     if rows["analysis"].n_unique() < 2:
@@ -159,7 +169,7 @@ def side_by_side(headlines: pl.DataFrame) -> Iterator[Plot]:
         ("Years", ""),
         columns=3,
         height=0.22 * len(names) + 0.3,
-        row_labels=[short(name) for name in names],
+        row_labels=[short(in_words(study, name)) for name in names],
     )
     for sex, panel in zip(sexes, found.panels, strict=True):
         own, look = rows.filter(sex=sex), series(0)

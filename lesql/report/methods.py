@@ -7,6 +7,7 @@ from lesql.labels import TOP_AGE, number_label
 from lesql.readers.built_in import BUILT_IN
 from lesql.study import terms
 from lesql.study.schema import SMOOTH_DURATIONS, TESTS, Analysis, LifeTable, Study, Transitions
+from lesql.study.words import with_words
 
 _WEIGHTS = (
     "Lost patients with an ID were followed in the death registry, and weighted by the inverse of "
@@ -39,6 +40,10 @@ _KINDS = {
     "poisson": "Mortality was modelled as log-linear",
     "cox": "A Cox model was fitted on time since the start, with Breslow's method for ties",
 }
+_OLD_AGES = {
+    "constant": "Its last rate held at all older ages.",
+    "gompertz": "Past its last age it followed a Gompertz line.",
+}
 _RULES = {
     "rate_ratio": "From age {from_age}, rates were {value:g} times the reference.",
     "rate_difference": "From age {from_age}, rates were the reference plus {value:g}.",
@@ -59,7 +64,7 @@ _RULES = {
 def paragraphs(study: Study, has_patients: bool) -> Iterator[tuple[str, str]]:
     """Each analysis' name and text."""
     for name, analysis in study.analyses.items():
-        yield name, " ".join(_sentences(study, analysis, has_patients))
+        yield name, with_words(study, " ".join(_sentences(study, analysis, has_patients)))
 
 
 def _joined(items: Iterable[Any]) -> str:
@@ -86,6 +91,8 @@ def _sentences(study: Study, analysis: Analysis, has_patients: bool) -> Iterator
         )
         times = f", times {analysis.reference_multiplier:g}" * (analysis.reference_multiplier != 1)
         yield f"Reference mortality was {source}{times}."
+        if files != [BUILT_IN]:
+            yield _OLD_AGES[study.reference.old_ages or "constant"]
     if analysis.life_table:
         yield from _life_table(analysis, analysis.life_table)
     if analysis.backtest:

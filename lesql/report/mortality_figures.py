@@ -7,9 +7,18 @@ import polars as pl
 
 from lesql.labels import ALL, LOG_DURATION, number_label
 from lesql.report.canvas import MOST_SERIES, Plot, logarithmic, plot, series, short
-from lesql.report.view import SEX_TITLES, View, legend_label, sexes_in, with_band, with_bars
+from lesql.report.view import (
+    RATIO_TITLES,
+    SEX_TITLES,
+    View,
+    legend_label,
+    sexes_in,
+    with_band,
+    with_bars,
+)
 from lesql.stats.arrays import column
 from lesql.study.durations import duration_levels
+from lesql.study.words import with_words
 
 _MOST_FOREST_LEVELS = 24
 _MOST_PANELS = 12
@@ -34,7 +43,7 @@ def observed_fitted(view: View) -> Iterator[Plot]:
     caption = (
         "Observed mortality (points, with 95% limits) and fitted mortality (lines, with 95% bands)"
     )
-    caption += f", standardised over {over}." if over else "."
+    caption += f", standardised over {with_words(view.study, over)}." if over else "."
     caption += " Bands with no deaths, or a hidden count, have no point."
     found = plot(
         "observed_fitted",
@@ -86,7 +95,11 @@ def forest(view: View) -> Iterator[Plot]:
         or (None,)
     ]
     labels = [
-        f"{short(variable, 16)} {short(level or '(per year)' * (LOG_DURATION not in variable), 20)}"
+        f"{short(view.words(variable), 24)} "
+        + short(
+            view.named_level(variable, level)[1] or "(per year)" * (LOG_DURATION not in variable),
+            16,
+        )
         for variable, level in terms
     ]
     keys = [name for name in ("sex", *view.study.covariates) if (rows[name] != ALL).any()]
@@ -96,10 +109,8 @@ def forest(view: View) -> Iterator[Plot]:
         else [rows]
     )[:MOST_SERIES]
     starts = sorted(set(rows["duration_from"]))[:_MOST_PANELS]
-    titles = [f"Fit from duration {number_label(start)}" for start in starts]
-    ratio = {"excess_hazard": "Excess hazard ratio", "cox": "Hazard ratio"}.get(
-        view.analysis.model.kind, "Rate ratio"
-    )
+    titles = [f"Fit from year {number_label(start)}" for start in starts]
+    ratio = RATIO_TITLES[view.analysis.model.kind]
     caption = (
         f"{ratio}s with 95% intervals. Baselines lie at 1, and a level on the boundary has no "
         "point. With few deaths, a point or its interval may be hidden. "

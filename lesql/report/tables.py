@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from lesql.labels import ALL
-from lesql.report.view import SEX_TITLES, View, nearest_age
+from lesql.report.view import SEX_TITLES, View, nearest_age, since_the_start
 from lesql.sharing.policy import HIDDEN_NOTE
 from lesql.study import terms
 from lesql.summaries.headlines import with_interval
@@ -50,7 +50,7 @@ def count(row: Row, name: str, form: str = ",.0f") -> str:
     return "*" if row.get("is_suppressed") else "-"
 
 
-def _crosstab(
+def crosstab(
     rows: pl.DataFrame, keys: list[str], across: str, heads: Sequence[object]
 ) -> Iterator[tuple[tuple[Any, ...], list[Row | None]]]:
     for key, part in rows.group_by(keys, maintain_order=True):
@@ -58,29 +58,33 @@ def _crosstab(
         yield key, [found.get(head) for head in heads]
 
 
-def _few_ages(rows: pl.DataFrame) -> list[int]:
+def few_ages(rows: pl.DataFrame, most: int = 3) -> list[int]:
     ages = sorted(set(rows["age"]))
-    return ages[:: -(-len(ages) // 3)]
+    return ages[:: -(-len(ages) // most)]
 
 
 def _earliest(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     """The rows with the shortest survival, and when that is in words."""
     since = min(rows["years_since_start"])
-    words = f"{since:g} years after the start" if since else "at the start"
-    return rows.filter(years_since_start=since), words
+    return rows.filter(years_since_start=since), since_the_start(since)
 
 
 def contrasts(view: View) -> Iterator[Table]:
     rows = view.rows("contrasts")
     if len(rows := rows.filter(pl.col("level").n_unique().over("variable") < MOST_LEVELS)):
-        (rows, when), ages = _earliest(rows), _few_ages(rows)
+        (rows, when), ages = _earliest(rows), few_ages(rows)
         yield Table(
             f"Differences in life expectancy {when}, in years, with 95% intervals",
             ["Sex", "Variable", "Level", "Against"],
             [f"At {age}" for age in ages],
             [
-                [*key, *(estimate(row, "difference", "+.1f", "") for row in own)]
-                for key, own in _crosstab(
+                [
+                    SEX_TITLES[sex],
+                    *view.named_level(variable, level),
+                    view.named_level(variable, baseline)[1],
+                    *(estimate(row, "difference", "+.1f", "") for row in own),
+                ]
+                for (sex, variable, level, baseline), own in crosstab(
                     rows, ["sex", "variable", "level", "baseline"], "age", ages
                 )
             ],
@@ -99,15 +103,18 @@ def mortality_ratios(view: View) -> Iterator[Table]:
             ["Variable", "Level"],
             [SEX_TITLES[sex] for sex in sexes],
             [
-                [*key, *(estimate(row, "ratio", ".2f", "") if row else "*" for row in own)]
-                for key, own in _crosstab(pooled_first, ["variable", "level"], "sex", sexes)
+                [
+                    *view.named_level(*key),
+                    *(estimate(row, "ratio", ".2f", "") if row else "*" for row in own),
+                ]
+                for key, own in crosstab(pooled_first, ["variable", "level"], "sex", sexes)
             ],
         )
 
 
 def horizons(view: View) -> Iterator[Table]:
     if len(rows := view.pooled_rows("survival_by_horizon")):
-        rows = rows.filter(pl.col("age").is_in(_few_ages(rows)))
+        rows = rows.filter(pl.col("age").is_in(few_ages(rows)))
         since, rate = rows["years_since_start"][0], rows["discount_rate"][0]
         origin = f"{since:g} years after the start" if since else "the start"
         captions: Mapping[str, list[tuple[str, str, str, str | None]]] = {
@@ -132,7 +139,7 @@ def horizons(view: View) -> Iterator[Table]:
                 ["Age", "Years", *(title for title, *_ in shown)],
                 [
                     [
-                        row["sex"],
+                        SEX_TITLES[row["sex"]],
                         row["age"],
                         row["horizon"],
                         *(estimate(row, *s[1:]) for s in shown),
@@ -149,12 +156,12 @@ def years_in_state(view: View) -> Iterator[Table]:
         rows = rows.filter(*others, age=nearest_age(rows["age"]))
         levels = view.in_order(name, rows["in_state"])
         yield Table(
-            f"Further years at each level of {name}, with 95% intervals",
+            f"Further years at each level of {view.words(name, capital=False)}, with 95% intervals",
             ["Sex", f"Level at {rows['age'][0]}"],
             levels,
             [
-                [*key, *(estimate(row, "years", prefix="") for row in own)]
-                for key, own in _crosstab(rows, ["sex", name], "in_state", levels)
+                [SEX_TITLES[sex], level, *(estimate(row, "years", prefix="") for row in own)]
+                for (sex, level), own in crosstab(rows, ["sex", name], "in_state", levels)
             ],
         )
 
@@ -168,11 +175,13 @@ def excess_mortality(view: View) -> Iterator[Table]:
         when = "At" if view.analysis.is_smooth else "From"
         yield Table(
             "Excess deaths per 1,000 person-years, with 95% intervals",
-            ["Sex", covariate or ""],
+            ["Sex", view.words(covariate)],
             ["Age", *(f"{when} year {duration:g}" for duration in durations)],
             [
-                [*key, *(estimate(row, "excess_rate", ".1f", "") for row in own)]
-                for key, own in _crosstab(found, ["sex", "_level", "age"], "duration", durations)
+                [SEX_TITLES[sex], *key, *(estimate(row, "excess_rate", ".1f", "") for row in own)]
+                for (sex, *key), own in crosstab(
+                    found, ["sex", "_level", "age"], "duration", durations
+                )
             ],
         )
 
@@ -192,12 +201,13 @@ def rules(view: View) -> Iterator[Table]:
         ["Age", "This analysis", "Beyond the follow-up", *RULE_TITLES.values()],
         [
             [
-                *key,
+                SEX_TITLES[key[0]],
+                key[1],
                 estimate(headlines.get(key), "life_expectancy", prefix=""),
                 estimate(headlines.get(key), "share_beyond_follow_up", ".0%"),
                 *(estimate(row, "life_expectancy") for row in own),
             ]
-            for key, own in _crosstab(rows, ["sex", "age"], "rule", list(RULE_TITLES))
+            for key, own in crosstab(rows, ["sex", "age"], "rule", list(RULE_TITLES))
         ],
     )
 
@@ -234,12 +244,12 @@ def characteristics(view: View) -> Iterator[Table]:
         for first in range(0, min(len(levels), MOST_LEVELS), _MOST_COLUMNS):
             heads = levels[first : first + _MOST_COLUMNS]
             yield Table(
-                f"Patients at each level of {name}",
+                f"Patients at each level of {view.words(name, capital=False)}",
                 ["Variable", "Level"],
                 heads,
                 [
-                    [*key, *(_with_share(row, view) for row in found)]
-                    for key, found in _crosstab(ordered, ["variable", "level"], "by_level", heads)
+                    [*view.named_level(*key), *(_with_share(row, view) for row in found)]
+                    for key, found in crosstab(ordered, ["variable", "level"], "by_level", heads)
                 ],
             )
 

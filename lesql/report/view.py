@@ -13,8 +13,15 @@ from lesql.report.canvas import MOST_SERIES, short
 from lesql.sharing.suppression import Tables
 from lesql.stats.arrays import column
 from lesql.study.schema import Analysis, Study
+from lesql.study.words import in_words
 
 SEX_TITLES = {"male": "Men", "female": "Women", ALL: "Both sexes"}
+RATIO_TITLES = {
+    "excess_hazard": "Excess hazard ratio",
+    "cox": "Hazard ratio",
+    "poisson": "Rate ratio",
+    "relative_mortality": "Rate ratio",
+}
 _TYPES = {"varchar": pl.String, "boolean": pl.Boolean, "integer": pl.Int32}
 
 
@@ -43,6 +50,13 @@ class View:
         """Those that standardise over every covariate."""
         return self.rows(table).filter(True, *(pl.col(n) == ALL for n in self.study.covariates))
 
+    def words(self, name: str | None, *, capital: bool = True) -> str:
+        return in_words(self.study, name, capital=capital) if name else ""
+
+    def named_level(self, variable: str, level: str | None) -> tuple[str, str]:
+        text = level or ""
+        return self.words(variable), SEX_TITLES.get(text, text) if variable == "sex" else text
+
     def in_order(self, variable: str, levels: Iterable[str]) -> list[str]:
         return self.analysis.in_order(variable, set(levels))
 
@@ -63,6 +77,10 @@ class View:
 def nearest_age(ages: Iterable[int]) -> int:
     """The one to show where there is room for only one."""
     return min(set(ages), key=lambda age: (abs(age - 35), age))
+
+
+def since_the_start(years: float) -> str:
+    return f"{years:g} year{'s' * (years != 1)} after the start" if years else "at the start"
 
 
 def legend_label(level: str) -> str:

@@ -1,8 +1,15 @@
-"""The few life expectancies that the terminal and the report lead with."""
+"""The few life expectancies that the terminal, a notebook and the report lead with."""
+
+from typing import Any
 
 from lesql.labels import ALL
 from lesql.sql import identifier, literal, literals
 from lesql.study.schema import Study
+
+MOST_ROWS = 40
+HEADINGS = [
+    "analysis", "sex", "age", "since start", "on treatment", "reference", "beyond follow-up",
+]  # fmt: skip
 
 
 def headline_query(study: Study) -> str:
@@ -13,6 +20,18 @@ def headline_query(study: Study) -> str:
         "qualify years_since_start = min(years_since_start) over (partition by analysis) "
         f"order by list_position([{literals(list(study.analyses))}], analysis), sex desc, age"
     )
+
+
+def headline_cells(row: dict[str, Any]) -> list[str]:
+    return [
+        row["analysis"],
+        row["sex"],
+        str(row["age"]),
+        f"{row['years_since_start']:g}",
+        with_interval(row["life_expectancy"], row["ci_lower"], row["ci_upper"]),
+        with_interval(row["reference_life_expectancy"]),
+        with_interval(row.get("share_beyond_follow_up"), form=".0%"),
+    ]
 
 
 def with_interval(

@@ -18,6 +18,7 @@ from support import BUILT_IN, example_tables, write_study
 import lesql
 from lesql.cli import main
 from lesql.sharing.suppression import shareable_tables
+from lesql.summaries.plain_views import VIEWS
 
 LEVELS = ["<script>alert(1)</script>", "=1+1", "{{ 1 / 0 }} $x^$", 'O\'Brien "é"']
 COVARIATE = 'my "site\'s" {{ name }}'
@@ -150,7 +151,7 @@ def test_each_format_holds_the_aggregate_tables_and_no_patient(results, shared, 
         listed = connection.sql(
             "select table_schema, table_name from information_schema.tables order by 2"
         ).fetchall()
-        assert listed == [("main", name) for name in results.tables]
+        assert listed == [("main", name) for name in sorted([*results.tables, *VIEWS])]
         assert connection.sql(
             "select count(*) from duckdb_columns() where not internal and comment is null"
         ).fetchall() == [(0,)]
@@ -251,24 +252,28 @@ def test_the_report_is_whole_offline_and_keeps_text_as_text(results, tmp_path):
             results.database, tmp_path / "report.html", figures_folder=tmp_path
         ).read_text(encoding="utf-8")
     )
-    assert not {"script", "b", "i", "link", "img"} & set(page.tags)
+    assert not {"b", "i", "link", "img"} & set(page.tags)
+    assert page.tags.count("script") == 2  # The calculator and its data.
     assert all(link.startswith("#") for link in page.links)
-    assert all(text in page.text for text in (*LEVELS, ANALYSIS, "<i>Title"))
-    assert page.tags.count("svg") == len(list(tmp_path.glob("*.png"))) == 12
+    assert all(text in page.text for text in (*LEVELS, ANALYSIS[1:], "<i>Title"))
+    assert page.tags.count("svg") - 1 == len(list(tmp_path.glob("*.png"))) == 13
     order = [
-        "Life expectancy in years",
+        "can expect to live",
         "Warnings",
+        "Contents",
+        "Life expectancy in years",
+        "present values",
         "Invalid record",
         "Patients at each level",
-        "Observed survival",
-        "present values",
+        "Kaplan-Meier",
         "Differences in life expectancy",
         "Standardised mortality ratios",
         "under each rule",
         "Back-test: the deaths after year 2",
-        "Trends",
-        "side by side",
-        "Methods",
+        "Coefficients, as excess hazard ratios",
+        "Crude mortality",
+        "in each analysis",
+        "Computed with",
         "SHA-256",
     ]
     assert sorted(order, key=page.text.index) == order
@@ -287,4 +292,4 @@ def test_a_database_from_before_a_table_existed_has_a_report(example, tmp_path):
         ):  # fmt: skip
             connection.execute(f"drop table {name}")
     page = lesql.write_report(path, tmp_path / "report.html").read_text("utf-8")
-    assert ("Life expectancy" in page, "<h2>Comparisons</h2>" in page) == (True, False)
+    assert ("Life expectancy" in page, "Comparisons</h2>" in page) == (True, False)

@@ -124,7 +124,7 @@ def test_the_export_counts_patients_and_not_moves_and_the_report_has_bars(result
     assert (rows["moves"] % 10 == 0).all()
     np.testing.assert_allclose(rows["rate"], rows["moves"] / rows["person_years"])
     page = lesql.write_report(results.database, tmp_path / "report.html").read_text("utf-8")
-    assert "Further years at each level of cd4_now, by the level at age 35" in page
+    assert "Further years at each level of current CD4 count, by the level at age 35" in page
     assert "cd4_now 500+" in lesql.explain("S00000001", results.database)
 
 
