@@ -17,7 +17,7 @@ from lesql.pipeline.connections import connect, refuse_url
 from lesql.pipeline.options import Resources
 from lesql.pipeline.scratch import scratch_folder
 from lesql.pipeline.staging import REPLACES_OPEN_FILES, staged
-from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, result_tables
+from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, WORK_SCHEMA, result_tables
 from lesql.study.load import load_study
 from lesql.study.schema import Study
 
@@ -69,6 +69,15 @@ class Results:
     def study(self) -> Study:
         """The study as it was resolved."""
         return Study.model_validate_json(self.rows("select settings from runs")[0]["settings"])
+
+    @property
+    def reused(self) -> list[str]:
+        """The models that the last run took from the one before, and `extract` if that too."""
+        with self.held_open() as held:
+            if not held.rows("from duckdb_tables() where table_name = 'built_models'"):
+                return []
+            rows = held.rows(f"from {WORK_SCHEMA}.built_models")
+        return sorted(row["model"].split(".")[-1] for row in rows if row.get("is_reused"))
 
     def frame(self, name: str) -> "pl.DataFrame":
         """A table as a Polars frame."""
@@ -136,14 +145,18 @@ def run(
     threads: int | None = None,
     spill_folder: PathLike | None = None,
     progress: Progress | None = None,
+    full_refresh: bool = False,
 ) -> Results:
-    """Build every table of a study. If it fails, the database is left as it was."""
+    """Build every table of a study. If it fails, the database is left as it was.
+
+    Work of the last run is reused where nothing that it depends on has changed.
+    """
     resources = Resources(memory_limit, threads, Path(spill_folder) if spill_folder else None)
     _refuse_to_write_inputs(Path(study), Path(database))
     if not REPLACES_OPEN_FILES:
         _close_lazy_tables(Path(database))
     with staged(Path(database)) as folder:
-        seconds = build(Path(study), folder, resources, progress)
+        seconds = build(Path(study), folder, resources, progress, full_refresh=full_refresh)
     return Results(Path(database).resolve(), seconds)
 
 
@@ -170,7 +183,7 @@ def check(
     with _folder_for_check(Path(study), database) as folder:
         refusal = None
         try:
-            build(Path(study), folder, Resources(), progress, CHECKED_MODELS)
+            build(Path(study), folder, Resources(), progress, CHECKED_MODELS, full_refresh=True)
         except ModelError as error:
             if error.model not in GATES:
                 raise

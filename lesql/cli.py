@@ -87,10 +87,11 @@ def main() -> None:
     help="Where to spill. Beside the database by default.",
 )
 @click.option("--timings", is_flag=True, help="Print the seconds that each model took.")
-def run(study: Path, database: Path, timings: bool, **resources: Any) -> None:
+@click.option("--full-refresh", is_flag=True, help="Reuse nothing of the last run.")
+def run(study: Path, database: Path, timings: bool, **options: Any) -> None:
     """Build every table of STUDY."""
     with terminal.progress() as progress:
-        results = lesql.run(study, database, progress=progress, **resources)
+        results = lesql.run(study, database, progress=progress, **options)
     terminal.show_results(results)
     if timings:
         terminal.show_timings(results.seconds)

@@ -2,9 +2,9 @@
   Keeps the tables of two studies apart when dbt builds a selection. The `study` model empties
   lesql_work.built_models, each later model adds itself, and none is built from one that is absent.
 #}
-{% macro mark_built() -%}
+{% macro mark_built(is_reused=false) -%}
   {%- if model['name'] != 'upstream_models' -%}
-    insert into lesql_work.built_models values ('{{ model['unique_id'] }}');
+    insert into lesql_work.built_models values ('{{ model['unique_id'] }}', {{ is_reused }});
   {%- endif -%}
 {%- endmacro %}
 

@@ -16,6 +16,8 @@
     {%- set hints = {
       'study': var('study', none),
       'run_id': invocation_id,
+      'is_full_refresh': should_full_refresh(),
+      'is_working': lesql.is_working(),
       'asked_by': model['config']['meta'].get('asked_by'),
       'declared': {
         'table': relation | string,
@@ -30,13 +32,16 @@
 from lesql.pipeline.python_models import adapt
 model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
     {%- endcall %}
-    {%- set failure = run_query("select getvariable('lesql_failure')::varchar").rows[0][0] -%}
+    {%- set failure, fingerprint = run_query(
+      "select getvariable('lesql_failure')::varchar, getvariable('lesql_fingerprint')::varchar"
+    ).rows[0] -%}
     {% if failure %}{% do exceptions.raise_database_error(failure) %}{% endif %}
-    {% do run_query(lesql.mark_built()) %}
-  {% else %}
+    {% do adapter.execute(lesql.store_fingerprint(fingerprint) ~ lesql.mark_built()) %}
+  {% elif not lesql.reuse() %}
     {% call statement('main') -%}
       create or replace table {{ relation }} as ({{ compiled_code }});
       {{ lesql.comments(relation) }}
+      {{ lesql.store_fingerprint() }}
       {{ lesql.mark_built() }}
     {%- endcall %}
     {% do adapter.commit() %}
@@ -50,6 +55,7 @@ model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
 {% materialization lesql_view, adapter='duckdb' %}
   {%- set relation = this.incorporate(type='view') -%}
   {% do lesql.refuse_stale_parents() %}
+  {% if lesql.reuse() %}{{ return({'relations': [relation]}) }}{% endif %}
   {%- set body = namespace(sql=compiled_code) -%}
   {%- for schema in ['patient_data', 'lesql_work'] -%}
     {%- set quoted = adapter.quote(schema) ~ '.' -%}
@@ -59,6 +65,7 @@ model, materialize = adapt(model, dbtObj, {{ tojson(tojson(hints)) }})
   {% call statement('main') -%}
     create or replace view {{ relation }} as ({{ body.sql }});
     {{ lesql.comments(relation) }}
+    {{ lesql.store_fingerprint() }}
     {{ lesql.mark_built() }}
   {%- endcall %}
   {% do adapter.commit() %}

@@ -7,6 +7,7 @@
   {%- set numbers = model['config']['meta']['numbers'] | join(', ') -%}
   {%- set stem = relation.schema ~ '.' ~ relation.identifier -%}
   {% do lesql.refuse_stale_parents() %}
+  {% if lesql.reuse() %}{{ return({'relations': [relation]}) }}{% endif %}
   {% do lesql.apply_resources() %}
 
   {% call statement('main') -%}
@@ -27,6 +28,7 @@
       comment on table {{ stem }}_{{ part }} is 'Storage for {{ relation.identifier }}. Built by lesql.';
     {% endfor %}
     {{ lesql.comments(relation) }}
+    {{ lesql.store_fingerprint(parts=['_numbers', '_labels']) }}
     {{ lesql.mark_built() }}
   {%- endcall %}
   {% do adapter.commit() %}

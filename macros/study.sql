@@ -25,7 +25,7 @@
       {{ return('') }}
     {%- endif -%}
   {%- endif -%}
-  {{ return(run_query("select sql from lesql_work.study_sql where name = '" ~ name ~ "'").rows[0][0]) }}
+  {{ return(lesql.stored_pairs('study_sql')[name]) }}
 {%- endmacro %}
 
 

@@ -16,6 +16,14 @@ if TYPE_CHECKING:
     from lesql.api import Results
     from lesql.pipeline.checking import Checked
 
+# The last model of each stage that a run can reuse.
+_STAGES = {
+    "extract": "the extract as read",
+    "orphans": "its checks",
+    "inclusion_decisions": "the exclusions",
+    "episodes": "the follow-up",
+    "lexis_cells": "the cells",
+}
 # Where there is no terminal to redraw, a line is printed this often.
 _SECONDS_BETWEEN_LINES = 5
 
@@ -60,6 +68,9 @@ def _show_results(results: "Results") -> None:
         kind = "Missing result" if row["severity"] == "no_result" else "Warning"
         place = "" if row["analysis"] == ALL else f" ({row['analysis']})"
         click.echo(f"{kind}{place}: {row['message']}", err=True)
+    reused = results.reused
+    if stages := [words for model, words in _STAGES.items() if model in reused]:
+        click.echo(f"Reused, as unchanged: {', '.join(stages)}. --full-refresh builds them again.")
     click.echo(f"Results: {results.database}")
 
 

@@ -45,6 +45,7 @@ def build(
     resources: Resources,
     progress: Progress | None = None,
     select: Sequence[str] = (),
+    full_refresh: bool = False,
 ) -> dict[str, float]:
     """Build `folder / BUILD_FILE`, and return the seconds that each model took."""
     parsed, cached = folder / "target" / _PARSED, _cached_parse()
@@ -55,7 +56,7 @@ def build(
     spill_in.mkdir(parents=True, exist_ok=True)
     with scratch_folder(spill_in) as spill:
         own = replace(resources, spill_folder=spill)
-        seconds = _call_dbt(study, folder, own, progress, select)
+        seconds = _call_dbt(study, folder, own, progress, select, full_refresh)
     with suppress(OSError):  # The cache only saves time.
         cached.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(parsed, partial := cached.with_suffix(f".{secrets.token_hex(5)}"))
@@ -69,6 +70,7 @@ def _call_dbt(
     resources: Resources,
     progress: Progress | None,
     select: Sequence[str],
+    full_refresh: bool,
 ) -> dict[str, float]:
     asks_for = load_study(study).asks_for
     skipped = (
@@ -79,6 +81,7 @@ def _call_dbt(
         "--target-path", str(folder / "target"), "--log-path", str(folder / "logs"),
         "--log-level", "none", "--log-level-file", "none", "--no-write-json", "--no-populate-cache",
         *(["--select", *select] if select else []), *(["--exclude", *skipped] if skipped else []),
+        *(["--full-refresh"] if full_refresh else []),
     ]  # fmt: skip
     environment = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
     environment |= resources.environment() | {

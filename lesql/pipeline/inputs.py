@@ -1,8 +1,6 @@
 """The first step of a run: reads the study and its files, and writes them as tables."""
 
-import hashlib
 import json
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -13,41 +11,44 @@ import polars as pl
 from lesql.errors import LesqlError
 from lesql.fitting.published import published_fits
 from lesql.labels import plain_name
-from lesql.pipeline import runs
+from lesql.pipeline import fingerprints, runs
 from lesql.pipeline.scratch import scratch_folder
 from lesql.pipeline.skipped import write_skipped
+from lesql.pipeline.stored_extract import ExtractLoader, earlier_record
 from lesql.project import SEEDS, WORK_SCHEMA
-from lesql.readers.databases import is_own_database
-from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
-from lesql.readers.problems import INPUT_COLUMNS, create_problems
+from lesql.readers.extract import PREFIX, STORED, Extract
+from lesql.readers.facts import ExtractFacts, input_rows
+from lesql.readers.keys import check_reading_keys
+from lesql.readers.problems import INPUT_COLUMNS
 from lesql.readers.published import read_published
 from lesql.readers.rates import tidy_rates
 from lesql.readers.raw import Reading
-from lesql.readers.readings import describe_readings
+from lesql.readers.readings import describe_tables
 from lesql.readers.reference import read_reference
 from lesql.readers.requirements import refuse_unusable_columns, unmet_needs
-from lesql.readers.tables import TABLES
 from lesql.readers.typed import Loaded
 from lesql.sql import write_frame
 from lesql.study.changing import with_tests_settled
-from lesql.study.expressions import Columns, study_sql
+from lesql.study.expressions import study_sql
 from lesql.study.load import load_study
-from lesql.study.patient_columns import DERIVED
 from lesql.study.rules import check_study
+from lesql.study.schema import Study
 from lesql.study.settings import cohort_analyses, settings_tables
+from lesql.study.where import reads_only_its_row
 
 
 def load_inputs(
-    connection: duckdb.DuckDBPyConnection, study_path: Path, run_id: str
+    connection: duckdb.DuckDBPyConnection, study_path: Path, run_id: str, reuses: bool = True
 ) -> pl.DataFrame:
     """Write the extract and settings tables, and return the one row of the `study` model."""
+    earlier = earlier_record(connection) if reuses else None
     run = runs.start_run(connection, study_path, run_id)
     study = load_study(study_path)
     with scratch_folder(_spill_disk(connection)) as scratch, ExitStack() as closing:
-        create_problems(connection)
         reading = Reading(study, connection, scratch, closing=closing)
-        extract = _settled(find_extract(reading, study_path.parent))
-        study, described = extract.reading.study, _load(extract, study_path.parent)
+        loader = ExtractLoader(reading, study_path.parent, earlier)
+        study = _settled(study, loader.found)
+        described = _load(replace(reading, study=study), loader, study_path.parent, run_id)
     write_skipped(connection, study)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
     return pl.DataFrame(run | texts | {"settings": study.model_dump_json(by_alias=True)})
@@ -59,9 +60,9 @@ def _spill_disk(connection: duckdb.DuckDBPyConnection) -> Path | None:
     return next((folder for folder in (spill, spill.parent) if folder.is_dir()), None)
 
 
-def _settled(extract: Extract) -> Extract:
+def _settled(study: Study, extract: Extract | ExtractFacts) -> Study:
     """With what only the extract's headers can settle: which covariates follow the tests."""
-    study = with_tests_settled(extract.reading.study, extract.headers)
+    study = with_tests_settled(study, extract.headers)
     check_study(study)
     for name, analysis in study.analyses.items():
         if analysis.changing and (extract.has_rates or not study.extract):
@@ -69,80 +70,55 @@ def _settled(extract: Extract) -> Extract:
                 f"analysis '{name}': {analysis.changing} changes during follow-up, which needs an "
                 "extract of patients."
             )
-    return replace(extract, reading=replace(extract.reading, study=study))
+    return study
 
 
-def _load(extract: Extract, folder: Path) -> dict[str, object]:
-    reading = extract.reading
+def _load(reading: Reading, loader: ExtractLoader, folder: Path, run_id: str) -> dict[str, object]:
     study, connection = reading.study, reading.connection
-    # The database that is being written has no lasting checksum.
-    paths = {raw.location.given_path for raw in extract.located.files if not raw.location.address}
-    with ThreadPoolExecutor(1) as pool:
-        checksums = {p: pool.submit(_checksum, p) for p in paths if not is_own_database(reading, p)}
-        reference = read_reference(
-            reading, folder, extract.matchable or set(map(plain_name, study.covariates))
-        )
-        extract.load(reference.strata)
-    columns = _covariate_columns(extract)
-    refuse_unusable_columns(extract, columns)
+    matchable = loader.found.matchable or set(map(plain_name, study.covariates))
+    reference = read_reference(reading, folder, matchable)
+    facts = loader.load(reference.strata, run_id)
+    check_reading_keys(study, [name.removeprefix("extra_") for name in facts.kinds])
+    refuse_unusable_columns(reading, facts)
     strata = reference.strata if study.extract else []
-    snippets = study_sql(study, cohort_analyses(study), columns, strata, extract.has_rates)
+    snippets = study_sql(study, cohort_analyses(study), facts.columns, strata, facts.has_rates)
+    if not all(reads_only_its_row(own.include.where) for own in study.analyses.values()):
+        snippets["where"] += f" /* {run_id} */"  # So that no later run reuses what it decides.
     published, coefficient_files = _published(reading, folder)
     tables = settings_tables(study) | {
         "study_sql": pl.DataFrame({"name": list(snippets), "sql": list(snippets.values())}),
-        "reference_rates": reference.spelt_as(extract.levels),
+        "reference_rates": reference.spelt_as(facts.spellings),
         "reference_strata": pl.DataFrame({"name": reference.strata}, {"name": pl.String}),
         "reference_facts": pl.DataFrame(
             {"last_age": [reference.last_age], "is_all_cause": [reference.is_all_cause]}
         ),
-        "given_rates": _given_rates(extract),
+        "given_rates": _given_rates(reading, loader.extract),
         "published_fits": published,
         "checks": pl.read_csv(SEEDS / "data_checks.csv").with_row_index("priority"),
     }
+    tables = {f"{WORK_SCHEMA}.{name}": frame for name, frame in tables.items()}
+    connection.begin()
     for name, frame in tables.items():
-        write_frame(connection, f"{WORK_SCHEMA}.{name}", frame)
+        write_frame(connection, name, frame)
+    fingerprints.record(connection, {n: fingerprints.of_frame(own) for n, own in tables.items()})
+    connection.commit()
     others = [*reference.loaded, *coefficient_files]
-    digests = {path: digest.result() for path, digest in checksums.items()}
-    digests |= {path: _checksum(path) for path in {o.raw.location.given_path for o in others}}
-    inputs = [
-        {
-            "table": found.table,
-            "file": str(part.raw.location),
-            "rows": part.rows,
-            "sha256": digests.get(part.raw.location.given_path),
-        }
-        for found in (*extract.loaded.values(), *others)
-        for part in found.parts
-    ]
+    paths = {found.raw.location.given_path for found in others}
     return {
-        "inputs": inputs,
+        "inputs": facts.inputs + input_rows(others, {p: fingerprints.of_file(p) for p in paths}),
         "input_columns": connection.table(INPUT_COLUMNS).pl().to_dicts(),
-        "readings": describe_readings(extract, others),
-        "unmet": list(unmet_needs(extract)),
+        "readings": facts.readings + describe_tables(others),
+        "unmet": list(unmet_needs(study, facts)),
     }
 
 
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def _given_rates(extract: Extract) -> pl.DataFrame:
+def _given_rates(reading: Reading, extract: Extract | None) -> pl.DataFrame:
     query = f"select * exclude (table_row) from {PREFIX}rates order by table_row"
-    frame = extract.reading.connection.sql(query).pl()
-    if extract.has_rates:
-        return tidy_rates(extract.reading, frame, extract.loaded["rates"], f"{STORED}rates")
+    frame = reading.connection.sql(query).pl()
+    if extract and extract.has_rates:
+        return tidy_rates(reading, frame, extract.loaded["rates"], f"{STORED}rates")
     ages = dict.fromkeys(("age", "until_age", "middle_age"), pl.lit(0, pl.Int32))
     return frame.with_columns(**ages)
-
-
-def _covariate_columns(extract: Extract) -> Columns:
-    kinds: dict[str, str] = {column.name: column.kind for column in extract.extras}
-    if not extract.has_rates:
-        kinds |= {column.name: column.kind for column in TABLES["patients"]} | DERIVED
-    return Columns(
-        kinds, str(extract.main.location) if extract.main else "", sorted(extract.headers)
-    )
 
 
 def _published(reading: Reading, folder: Path) -> tuple[pl.DataFrame, list[Loaded]]:

@@ -15,6 +15,7 @@ from ibis.backends.duckdb import Backend
 
 from lesql.errors import LesqlError
 from lesql.life_tables.plan import LifeTableInputs
+from lesql.pipeline import fingerprints
 from lesql.pipeline.model_output import Declared, write_output
 from lesql.project import SEEDS, STUDY_VARIABLE, WORK_SCHEMA
 from lesql.sql import literal
@@ -49,6 +50,7 @@ class Dbt:
     source: Callable[..., Ref]
     study_path: Path
     run_id: str
+    is_full_refresh: bool
 
 
 def study_of(study: Ref) -> Study:
@@ -97,6 +99,8 @@ def adapt(
     study_path = Path(hints["study"] or os.environ.get(STUDY_VARIABLE) or EXAMPLE_STUDY)
     declared = Declared(**hints["declared"])
 
+    run_keys = hints["run_id"], hints["is_full_refresh"]
+
     def run(_: Any, session: Session) -> Any:
         session.execute("set variable lesql_failure = null")
         with session.cursor() as connection:
@@ -104,12 +108,13 @@ def adapt(
             try:
                 study, frame = Ref(connection, f"{WORK_SCHEMA}.study"), Frame()
                 if not hints["asked_by"] or study_of(study).asks_for(hints["asked_by"]):
-                    frame = model(
-                        Dbt(names.ref, names.source, study_path, hints["run_id"]), connection
-                    )
+                    frame = model(Dbt(names.ref, names.source, study_path, *run_keys), connection)
                 write_output(
                     connection, frame, declared, study_of(study) if declared.needs_study else None
                 )
+                if hints["is_working"]:
+                    fingerprint = literal(fingerprints.of_frame(frame))
+                    session.execute(f"set variable lesql_fingerprint = {fingerprint}")
             except (LesqlError, duckdb.IOException, duckdb.OutOfMemoryException, OSError) as error:
                 session.execute(f"set variable lesql_failure = {literal(error)}")
         return session.sql("select 1")

@@ -2,13 +2,16 @@
 
 import json
 import platform
+from collections.abc import Collection
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import duckdb
 
 from lesql.errors import LesqlError, listing
+from lesql.pipeline.fingerprints import FINGERPRINTS
 from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, WORK_SCHEMA, result_tables
 from lesql.sql import identifier, literal, literals
 from lesql.summaries.plain_views import VIEWS
@@ -50,34 +53,52 @@ def start_run(
             {literal(study_path.name)} as study_file, null::varchar as settings,
             null::varchar as versions, null::varchar as inputs, {FORMAT_VERSION} as format_version;
         comment on table {RESULTS_SCHEMA}.runs is 'This run has not finished. {OWNER_MARK}';
-        create or replace table {WORK_SCHEMA}.built_models (model varchar);
+        create or replace table {WORK_SCHEMA}.built_models (model varchar, is_reused boolean);
         commit""")
-    _drop_working_models(connection)
-    return run | {"versions": json.dumps(_versions()), "format_version": FORMAT_VERSION}
+    return run | {"versions": json.dumps(versions()), "format_version": FORMAT_VERSION}
 
 
-def _drop_working_models(connection: duckdb.DuckDBPyConnection) -> None:
-    """A model of an earlier version would otherwise keep its patients for good."""
+def note_extract(connection: duckdb.DuckDBPyConnection, *, is_reused: bool) -> None:
+    connection.execute(f"insert into {WORK_SCHEMA}.built_models values ('extract', {is_reused})")
+
+
+def relation_names(connection: duckdb.DuckDBPyConnection) -> set[str]:
+    query = f"select schema_name || '.' || name from ({_RELATIONS})"
+    return {name for (name,) in connection.execute(query).fetchall()}
+
+
+def drop_working_models(
+    connection: duckdb.DuckDBPyConnection, only: Collection[str] | None = None
+) -> None:
+    """A model that is no longer built would otherwise keep its patients for good."""
     found = connection.execute(f"""
         select kind, schema_name, name from ({_RELATIONS})
         where schema_name in ('{PATIENT_SCHEMA}', '{WORK_SCHEMA}') and is_ours
             and name <> 'upstream_models'""").fetchall()
-    for kind, schema, name in found:
-        connection.execute(f"drop {kind} {schema}.{identifier(name)}")
+    if only is None:
+        connection.execute(
+            f"create or replace table {FINGERPRINTS} (relation varchar, fingerprint varchar)"
+        )
+    for kind, schema, name in (row for row in found if only is None or row[2] in only):
+        connection.execute(
+            f"delete from {FINGERPRINTS} where relation = {literal(f'{schema}.{name}')}; "
+            f"drop {kind} {schema}.{identifier(name)}"
+        )
 
 
 def _now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None, microsecond=0)
 
 
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
     for package in _PACKAGES:
         try:
-            versions[package] = version(package)
+            found[package] = version(package)
         except PackageNotFoundError:  # A clone that was never installed.
-            versions[package] = "unknown"
-    return versions
+            found[package] = "unknown"
+    return found
 
 
 def _refuse_to_replace_users_tables(connection: duckdb.DuckDBPyConnection) -> None:

@@ -7,6 +7,7 @@ from duckdb import DuckDBPyConnection
 
 from lesql.errors import LesqlError
 from lesql.pipeline.model_output import Declared, write_output
+from lesql.pipeline.runs import drop_working_models
 from lesql.project import (
     OWNER_MARK,
     RESULTS_SCHEMA,
@@ -27,7 +28,8 @@ def write_skipped(connection: DuckDBPyConnection, study: Study) -> None:
     for name in (name for name in names if name in result_models()):
         write_output(connection, pl.DataFrame(), _declared(name, study), study)
     if names:
-        rows = ", ".join(f"({literal(f'model.lesql.{name}')})" for name in names)
+        drop_working_models(connection, names)
+        rows = ", ".join(f"({literal(f'model.lesql.{name}')}, false)" for name in names)
         connection.execute(f"insert into {WORK_SCHEMA}.built_models values {rows}")
 
 

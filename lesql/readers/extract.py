@@ -1,10 +1,10 @@
 """Loads an extract into the `extract_*` tables that the SQL models read."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from lesql.databases.address import extract_source
+from lesql.databases.address import Address
 from lesql.errors import LesqlError, listing
 from lesql.labels import plain_name
 from lesql.project import PATIENT_SCHEMA
@@ -237,18 +237,11 @@ def _own_columns(study: Study, table: str, reference_strata: Sequence[str] = ())
     ]
 
 
-def find_extract(reading: Reading, folder: Path) -> Extract:
-    """Locate the tables and read their headers, loading nothing yet."""
-    study = reading.study
-    if study.extract is None:
-        return Extract(reading, Located())
+def find_extract(reading: Reading, source: Path | Address, others: Collection[Path]) -> Extract:
+    """Locate the tables and read their headers, loading nothing yet and leaving `others`."""
     tables = {name: [*columns, *FOLDED.get(name, ())] for name, columns in TABLES.items()}
     for name in ("patients", "rates"):
-        tables[name] += _own_columns(study, name)
-    others = [
-        *(study.reference.files if study.reference else ()),
-        *filter(None, (analysis.model.coefficients for analysis in study.analyses.values())),
-    ]
-    path = extract_source(study.extract, folder)
-    paths = [folder / Path(name).expanduser() for name in others]
-    return Extract(reading, locate_tables(reading, path, tables | exchange.EXCHANGE_TABLES, paths))
+        tables[name] += _own_columns(reading.study, name)
+    return Extract(
+        reading, locate_tables(reading, source, tables | exchange.EXCHANGE_TABLES, others)
+    )

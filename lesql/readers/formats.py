@@ -72,6 +72,12 @@ def format_of(reading: Reading, location: Location) -> str:
     return reading.opened[key]
 
 
+def opened_files(reading: Reading) -> dict[Path, str]:
+    """The format of each file that has been looked into, but for copies."""
+    keys = (key for key in reading.opened if isinstance(key, tuple) and key[1] is format_of)
+    return {key[0]: reading.opened[key] for key in keys if reading.scratch not in key[0].parents}
+
+
 def _sniff(location: Location) -> str:
     packing = _packing(location.path)
     with (packing or Path).open(location.path, "rb") as file:

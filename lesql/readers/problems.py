@@ -1,13 +1,15 @@
 """The tables in which readers record problems, and the file, column and row of every value."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from duckdb import DuckDBPyConnection
 
 from lesql.project import PATIENT_SCHEMA, WORK_SCHEMA
-from lesql.sql import literal
+from lesql.sql import literal, literals
 
 PROBLEMS = f"{PATIENT_SCHEMA}.reading_problems"
+# These are all of the extract, so they stay as they are while it does.
+INVALIDATED = f"{PATIENT_SCHEMA}.unreadable_patients"
 # Each column of each file, and the rows of our table that the file fills.
 INPUT_COLUMNS = f"{WORK_SCHEMA}.input_columns"
 # Where a patient's value is from, if not from that column and row of the patients' own file.
@@ -28,7 +30,18 @@ def create_problems(connection: DuckDBPyConnection) -> None:
         create or replace table {ORIGINS} (
             patient_row bigint, column_name varchar, table_name varchar, source_column varchar,
             table_row bigint
-        )""")
+        );
+        create or replace view {INVALIDATED} as
+            select patient_id from {PROBLEMS} where invalidates""")
+
+
+def forget_problems(
+    connection: DuckDBPyConnection, tables: Sequence[str], keep: bool = False
+) -> None:
+    """Those of `tables`, or with `keep` of all others, which are about to be read again."""
+    is_named = f"table_name in ({literals(list(tables))})"
+    for stored in (PROBLEMS, INPUT_COLUMNS, ORIGINS):
+        connection.execute(f"delete from {stored} where ({is_named}) <> {keep}")
 
 
 def note_file(

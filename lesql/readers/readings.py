@@ -11,13 +11,18 @@ from lesql.readers.unread import unread_headers
 _MOST_PARTS = 12
 
 
-def describe_readings(extract: Extract, others: Iterable[Loaded]) -> list[str]:
+def describe_tables(tables: Iterable[Loaded]) -> list[str]:
     lines = []
-    for loaded in (*extract.loaded.values(), *others):
+    for loaded in tables:
         for part in loaded.parts[:_MOST_PARTS]:
             lines += [*_describe_part(loaded, part), ""]
         if rest := loaded.parts[_MOST_PARTS:]:
             lines += [f"{loaded.table} has {len(rest):,} more parts.", ""]
+    return lines
+
+
+def describe_extract(extract: Extract) -> list[str]:
+    lines = describe_tables(extract.loaded.values())
     for name, levels in extract.levels.items():
         if levels.changed:
             pairs = (f"'{old}' as '{new}'" for old, new in sorted(levels.changed.items()))

@@ -12,7 +12,7 @@ from lesql.labels import ALL, TOP_AGE, plain_name
 from lesql.readers import age_bands, values
 from lesql.readers.built_in import BUILT_IN, built_in_reference
 from lesql.readers.columns import EXACT, Column, expected_headers, missing_column
-from lesql.readers.levels import Levels, level_key
+from lesql.readers.levels import level_key
 from lesql.readers.problems import note_file
 from lesql.readers.raw import Location, RawTable, Reading
 from lesql.readers.reference_filling import SCHEMA, filled
@@ -59,14 +59,14 @@ class ReferenceRates:
     last_age: int = TOP_AGE
     is_all_cause: bool = False
 
-    def spelt_as(self, levels: Mapping[str, Levels]) -> pl.DataFrame:
+    def spelt_as(self, spellings: Mapping[str, Mapping[str, str]]) -> pl.DataFrame:
         """The rates, with the levels of their strata as the patients' are written."""
 
         def spelling(name: str, level: str) -> str:
             sources = (found.found.get(extra_name(name)) for found in self.loaded)
             labels = [pair for source in sources if source for pair in source.value_labels.items()]
             texts = [level, *(code for code, label in labels if label == level)]
-            known = levels[name].spellings if name in levels else {}
+            known = spellings[name]
             return next(filter(None, (known.get(level_key(text)) for text in texts)), level)
 
         groups = self.rates["reference_group"].unique().to_list() if self.strata else []

@@ -43,12 +43,17 @@ def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
             }
             for name, analysis in study.analyses.items()
         ],
-        "cohorts": [_cohort_row(number, members[number]) for number in cohorts],
+        "cohorts": [_cohort_row(number, analysis) for number, analysis in cohorts.items()],
+        "cohort_needs": [_needs_row(number, members[number]) for number in cohorts],
         "duration_bands": [
             row for number, analysis in cohorts.items() for row in _band_rows(number, analysis)
         ],
         "imputations": [
-            {"cohort_id": number, "imputation": imputation, "seed": analysis.imputation_seed}
+            {
+                "cohort_id": number,
+                "imputation": imputation,
+                "seed": analysis.imputation_seed if analysis.imputations > 1 else 0,
+            }
             for number, analysis in cohorts.items()
             for imputation in range(1, analysis.imputations + 1)
         ],
@@ -98,14 +103,11 @@ def _band_rows(number: int, analysis: Analysis) -> list[dict[str, object]]:
     ]
 
 
-def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
-    include, follow_up = analyses[0].include, analyses[0].follow_up
+def _cohort_row(number: int, analysis: Analysis) -> dict[str, object]:
+    include, follow_up = analysis.include, analysis.follow_up
     cases, landmark = include.case_finding, follow_up.landmark
-    name = analyses[0].changing
-    changing = analyses[0].covariates[name] if name else None
-    timed = [
-        a for a in analyses if a.model.kind == "cox" or a.cumulative_hazard or a.observed_survival
-    ]
+    name = analysis.changing
+    changing = analysis.covariates[name] if name else None
     return {
         "cohort_id": number,
         **include.model_dump(exclude={"case_finding", "where"}),
@@ -118,9 +120,26 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
         "case_days": ceil(cases.within_years * DAYS_IN_YEAR) if cases else None,
         "enters_when_confirmed": bool(cases and cases.entry == "confirming_visit"),
         "cuts_by_outcome": bool(landmark) or include.max_gap_days is not None,
-        "needs_entrants": any(a.life_table and a.life_table.entrants for a in analyses),
         "landmark_date": landmark.date if landmark else None,
         "landmark_days": int(landmark.after_years * DAYS_IN_YEAR) if landmark else None,
+        "today": date.today(),
+        "has_changing_level": changing is not None,
+        "changing_tests": TESTS.get(analysis.column_of(name))
+        if name and changing and changing.from_tests
+        else None,
+        "valid_days": changing.valid_days if changing else None,
+        "lag_days": changing.lag_days if changing else 0,
+    }
+
+
+def _needs_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
+    """Apart from the cohort's rules, so that another model leaves its follow-up as it is."""
+    timed = [
+        a for a in analyses if a.model.kind == "cox" or a.cumulative_hazard or a.observed_survival
+    ]
+    return {
+        "cohort_id": number,
+        "needs_entrants": any(a.life_table and a.life_table.entrants for a in analyses),
         "needs_risk_sets": bool(timed),
         "risk_last_age": max(
             (_last_cut(a, "age", "age_band", a.age_bands) for a in timed), default=0
@@ -129,13 +148,6 @@ def _cohort_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
             (_last_cut(a, "year", "period", a.periods) for a in timed), default=0
         ),
         "needs_person_years": any(analysis.odds_ratios for analysis in analyses),
-        "today": date.today(),
-        "has_changing_level": changing is not None,
-        "changing_tests": TESTS.get(analyses[0].column_of(name))
-        if name and changing and changing.from_tests
-        else None,
-        "valid_days": changing.valid_days if changing else None,
-        "lag_days": changing.lag_days if changing else 0,
     }
 
 

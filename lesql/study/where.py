@@ -58,3 +58,12 @@ def _effects(node: Any) -> Iterator[str]:
     if isinstance(node, list):
         for child in node:
             yield from _effects(child)
+
+
+def reads_only_its_row(clause: str | None) -> bool:
+    """False if it could change while the extract does not, as with a subquery or `random()`."""
+    return clause is None or not any(
+        isinstance(node, exp.Query | exp.Table | exp.Anonymous | exp.Rand | exp.Randn | exp.Uuid)
+        or type(node).__name__.startswith(("Current", "Localtime"))
+        for node in parse_where(clause).walk()
+    )

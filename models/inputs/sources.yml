@@ -12,6 +12,7 @@ sources:
       - {name: extract_cd4_thresholds, description: One row for each country and guideline.}
       - {name: extract_tracing, description: One row for each patient traced after loss.}
       - {name: reading_problems, description: One row for each value that could not be read.}
+      - {name: unreadable_patients, description: The ID for each of those that is vital.}
       - {name: value_origins, description: Where a value is from if not the patient's own row.}
 
   - name: lesql_settings
@@ -20,6 +21,7 @@ sources:
     tables:
       - {name: analyses, description: Each analysis and its cohort.}
       - {name: cohorts, description: Each distinct set of patient-level rules.}
+      - {name: cohort_needs, description: What each cohort's analyses need besides its cells.}
       - {name: duration_bands, description: Each cohort's bands of years since the start.}
       - {name: imputations, description: Each cohort's imputations and seed.}
       - {name: exclusion_steps, description: The reasons that each analysis can exclude for.}

@@ -1,6 +1,7 @@
 with cohorts as (
-    select * from {{ setting('cohorts') }}
-    where needs_entrants
+    select cohorts.* from {{ setting('cohorts') }} as cohorts
+    inner join {{ setting('cohort_needs') }} as needs on cohorts.cohort_id = needs.cohort_id
+    where needs.needs_entrants
 ),
 
 entries as (

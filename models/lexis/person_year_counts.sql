@@ -1,8 +1,9 @@
 {% set year = year_ticks() %}
 
 with cohorts as (
-    select * from {{ setting('cohorts') }}
-    where needs_person_years
+    select cohorts.* from {{ setting('cohorts') }} as cohorts
+    inner join {{ setting('cohort_needs') }} as needs on cohorts.cohort_id = needs.cohort_id
+    where needs.needs_person_years
 ),
 
 episodes as (

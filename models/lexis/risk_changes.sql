@@ -1,7 +1,7 @@
 {% set year = year_ticks() %}
 
 with cohorts as (
-    select * from {{ setting('cohorts') }}
+    select * from {{ setting('cohort_needs') }}
     where needs_risk_sets
 ),
 

@@ -6,8 +6,7 @@ with patients as (
 ),
 
 unreadable as (
-    select * from {{ extract('reading_problems') }}
-    where invalidates
+    select * from {{ extract('unreadable_patients') }}
 )
 
 select patient_row from {{ ref('lesql', 'patient_problems') }}
