@@ -48,7 +48,8 @@ NOTES = {
         f"{NO_RESULT}: an age band has no person-years, so widen it or add a reference"
     ),
     Flag.OPEN_BAND_WITHOUT_DEATHS: (
-        f"{NO_RESULT}: the open age band has no deaths, so lower it or add a reference"
+        f"{NO_RESULT}: the open age band has no deaths, so lower it, merge any level that has "
+        "none, or add a reference"
     ),
     Flag.NO_GOMPERTZ_LINE: f"{NO_RESULT}: fewer than two bands have deaths for the Gompertz line",
     Flag.NO_RATIO: (

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import polars as pl
-
-from lesql.report.tables import Row, count
-from lesql.report.view import SEX_TITLES, View, nearest_age, since_the_start
-from lesql.study.words import in_words
+from lesql.report.tables import Row, count, estimate
+from lesql.report.view import SEX_TITLES, View, when
+from lesql.study.words import analysis_in_words
 
 _PEOPLE = {sex: title.lower() for sex, title in SEX_TITLES.items()} | {"All": "patients"}
 
@@ -14,10 +12,7 @@ _PEOPLE = {sex: title.lower() for sex, title in SEX_TITLES.items()} | {"All": "p
 def opening_sentences(views: Sequence[View]) -> list[str]:
     """Of the first analysis that has a life expectancy to show."""
     for view in views:
-        rows = view.pooled_rows("life_expectancy").drop_nulls("life_expectancy")
-        if len(rows):
-            rows = rows.filter(pl.col("years_since_start") == pl.min("years_since_start"))
-            chosen = rows.filter(age=nearest_age(rows["age"])).sort("sex").to_dicts()
+        if chosen := view.leading_rows():
             return [_years(view, chosen), *_by_level(view, chosen[0]), *_context(chosen)]
     for row in views[0].rows("follow_up_summary").drop_nulls("person_years").to_dicts():
         deaths = f", with {count(row, 'deaths')} deaths" * (row["deaths"] is not None)
@@ -35,10 +30,13 @@ def _years(view: View, rows: list[Row]) -> str:
         return f" ({words}{row['ci_lower']:.1f} to {row['ci_upper']:.1f})"
 
     first, *others = rows
-    which = f" in the analysis {in_words(view.study, view.name)}" * (len(view.study.analyses) > 1)
-    when = since_the_start(first["years_since_start"])
+    which = f" in the analysis {analysis_in_words(view.study, view.name)}" * (
+        len(view.study.analyses) > 1
+    )
+    moment = when(view.analysis, first["years_since_start"])
+    moment = f" {moment}" if moment == "at the start" else f", {moment},"
     return (
-        f"{_PEOPLE[first['sex']].capitalize()} who are {first['age']} {when} can expect to live "
+        f"{_PEOPLE[first['sex']].capitalize()} aged {first['age']}{moment} can expect to live "
         f"{first['life_expectancy']:.1f} more years{interval(first, '95% interval ')}"
         + "".join(
             f", and {_PEOPLE[row['sex']]} {row['life_expectancy']:.1f}{interval(row)}"
@@ -52,13 +50,15 @@ def _by_level(view: View, first: Row) -> Iterator[str]:
     same = {key: first[key] for key in ("sex", "age", "years_since_start")}
     variable, levels = view.by_level(view.rows("life_expectancy").filter(**same))
     found = sorted(
-        (years, level) for level, own in levels for years in own["life_expectancy"].drop_nulls()
+        (row["life_expectancy"], estimate(row, "life_expectancy", prefix=""), level)
+        for level, own in levels
+        for row in own.drop_nulls("life_expectancy").to_dicts()
     )
     if variable and len(found) > 1:
-        (fewest, lowest), (most, highest) = found[0], found[-1]
+        (_, fewest, lowest), (_, most, highest) = found[0], found[-1]
         yield (
             f"By {view.words(variable, capital=False)}, the figure for {_PEOPLE[first['sex']]} "
-            f"runs from {fewest:.1f} years ({lowest}) to {most:.1f} ({highest})."
+            f"runs from {fewest} at {lowest} to {most} at {highest}."
         )
 
 

@@ -7,8 +7,8 @@ import polars as pl
 
 from lesql.labels import ALL
 from lesql.report.tables import estimate
-from lesql.report.view import SEX_TITLES, View, nearest_age
-from lesql.study.words import in_words
+from lesql.report.view import SEX_TITLES, View
+from lesql.study.words import analysis_in_words
 
 # Past this many rows of an analysis, it has only those of one covariate at a time.
 MOST_ROWS = 20_000
@@ -40,9 +40,10 @@ def _of_analysis(view: View) -> dict[str, Any]:
         row["_key"]: [pool.setdefault(value, len(pool)) for value in _shown(row)]
         for row in rows.with_columns(_key=pl.concat_str(places, separator=" ")).to_dicts()
     }
+    leading = next(iter(view.leading_rows()), {})
     return {
-        "name": in_words(view.study, view.name),
-        "fields": [_field(view, name, values) for name, values in choices.items()],
+        "name": analysis_in_words(view.study, view.name),
+        "fields": [_field(view, name, values, leading) for name, values in choices.items()],
         "rows": found,
         "pool": list(pool),
         "isCut": is_cut,
@@ -59,11 +60,12 @@ def _shown(row: dict[str, Any]) -> list[object]:
     ]
 
 
-def _field(view: View, name: str, values: list[Any]) -> dict[str, object]:
+def _field(view: View, name: str, values: list[Any], leading: dict[str, Any]) -> dict[str, object]:
+    usual = values.index(leading.get(name, values[0]))
     if name == "years_since_start":
-        return {"label": "Years survived since the start", "options": [f"{v:g}" for v in values]}
+        options = [f"{value:g}" for value in values]
+        return {"label": "Years survived since the start", "options": options, "usual": usual}
     options = [SEX_TITLES[value] if name == "sex" else str(value) for value in values]
-    usual = values.index(nearest_age(values)) if name == "age" else 0
     return {"label": view.words(name), "options": options, "usual": usual}
 
 

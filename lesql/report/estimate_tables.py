@@ -6,10 +6,10 @@ import polars as pl
 
 from lesql.labels import ALL
 from lesql.report.tables import Row, Table, count, crosstab, estimate, few_ages
-from lesql.report.view import RATIO_TITLES, SEX_TITLES, View, since_the_start
+from lesql.report.view import RATIO_TITLES, SEX_TITLES, View, nearest_age, when
 from lesql.sharing.policy import HIDDEN_NOTE
 from lesql.study.schema import Study
-from lesql.study.words import in_words
+from lesql.study.words import analysis_in_words
 
 _MOST_LEVELS = 100
 _FITS_ACROSS = 4
@@ -26,7 +26,7 @@ def overall(view: View) -> Iterator[Table]:
     rows = rows.sort("years_since_start", "sex", "age", descending=[False, True, False])
     for (years,), own in rows.group_by("years_since_start", maintain_order=True):
         yield Table(
-            f"Life expectancy in years, with 95% intervals, {since_the_start(years)}",
+            f"Life expectancy in years, with 95% intervals, {when(view.analysis, years)}",
             ["Sex"],
             ["Age", "Life expectancy", *_OVERALL],
             [
@@ -54,7 +54,7 @@ def by_level(view: View) -> Iterator[Table]:
             ]
         if lines:
             yield Table(
-                f"Life expectancy at each level, with 95% intervals, {since_the_start(years)}",
+                f"Life expectancy at each level, with 95% intervals, {when(view.analysis, years)}",
                 ["Sex", "Variable", "Level"],
                 [f"At {age}" for age in ages],
                 sorted(lines, key=lambda line: str(line[0])),
@@ -62,20 +62,30 @@ def by_level(view: View) -> Iterator[Table]:
 
 
 def side_by_side(study: Study, headlines: pl.DataFrame) -> Iterator[Table]:
-    if headlines.drop_nulls("life_expectancy")["analysis"].n_unique() > 1:
-        ages, rows = (
-            few_ages(headlines, 4),
-            headlines.sort("sex", descending=True, maintain_order=True),
-        )
-        yield Table(
-            "Life expectancy at each age, with 95% intervals",
-            ["Sex", "Analysis"],
-            [f"At {age}" for age in ages],
+    shown = headlines.drop_nulls("life_expectancy")
+    if shown["analysis"].n_unique() < 2:
+        return
+    shared = pl.col("analysis").n_unique().over("age")
+    # Those that most analyses have, and then one for each analysis that has none of them.
+    ages = few_ages(shown.filter(shared == shared.max()))
+    for own in shown.partition_by("analysis"):
+        ages += [] if set(ages) & set(own["age"]) else [nearest_age(own["age"])]
+    rows = headlines.sort("sex", descending=True, maintain_order=True)
+    keys = ["sex", "analysis", "years_since_start"]
+    yield Table(
+        "Life expectancy at each age, with 95% intervals",
+        ["Sex", "Analysis", "When"],
+        [f"At {age}" for age in sorted(ages)],
+        [
             [
-                [SEX_TITLES[sex], in_words(study, name), *map(_years, found)]
-                for (sex, name), found in crosstab(rows, ["sex", "analysis"], "age", ages)
-            ],
-        )
+                SEX_TITLES[sex],
+                analysis_in_words(study, name),
+                when(study.analyses[name], years),
+                *map(_years, found),
+            ]
+            for (sex, name, years), found in crosstab(rows, keys, "age", sorted(ages))
+        ],
+    )
 
 
 def _years(row: Row | None) -> str:
@@ -91,7 +101,10 @@ def tests(study: Study, comparisons: pl.DataFrame) -> Iterator[Table]:
             ["Statistic", "df", "p"],
             [
                 [
-                    *(in_words(study, row[name]) for name in ("analysis", "compared_with")),
+                    *(
+                        analysis_in_words(study, row[name])
+                        for name in ("analysis", "compared_with")
+                    ),
                     row["note"] or "",
                     count(row, "statistic", ".1f"),
                     count(row, "degrees_of_freedom"),

@@ -14,12 +14,12 @@ from lesql.report.view import (
     legend_label,
     nearest_age,
     sexes_in,
-    since_the_start,
+    when,
     with_bars,
 )
 from lesql.stats.arrays import column
 from lesql.study.schema import Study
-from lesql.study.words import in_words
+from lesql.study.words import analysis_in_words
 
 _HATCHES = ("", "//", "..", "\\\\", "xx")
 
@@ -33,7 +33,7 @@ def _by_age(value: str, axis: str, caption: str) -> Callable[[View], Iterator[Pl
         if rows.is_empty():
             return
         since = rows["years_since_start"][0]
-        age = f"Age {since_the_start(since)}"
+        age = f"Age {when(view.analysis, since)}"
         sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
         found = plot(value, caption, [SEX_TITLES[sex] for sex in sexes], (age, axis))
         step = np.ptp(column(rows, "age")) / 90 or 0.1
@@ -135,8 +135,8 @@ def by_year(view: View) -> Iterator[Plot]:
     age, since = nearest_age(rows["age"]), min(rows["years_since_start"])
     rows = rows.filter(age=age, years_since_start=since)
     sexes, (covariate, levels) = sexes_in(rows), view.by_level(rows)
-    when = f", {since:g} years after the start," if since else ""
-    caption = f"Life expectancy at age {age}{when} at each year's rates, with 95% intervals."
+    moment = f", {since:g} years after the start," if since else ""
+    caption = f"Life expectancy at age {age}{moment} at each year's rates, with 95% intervals."
     found = plot("by_year", caption, [SEX_TITLES[sex] for sex in sexes], ("Year", "Years"))
     step = np.ptp(column(rows, "year")) / 90
     for sex, panel in zip(sexes, found.panels, strict=True):
@@ -164,12 +164,13 @@ def side_by_side(study: Study, headlines: pl.DataFrame) -> Iterator[Plot]:
     names, sexes = rows["analysis"].unique(maintain_order=True).to_list(), sexes_in(rows)
     found = plot(
         "analyses",
-        f"Life expectancy at age {age} in each analysis, with 95% intervals.",
+        f"Life expectancy at age {age} in each analysis that has it, with 95% intervals. The "
+        "table says at what time since the start.",
         [SEX_TITLES[sex] for sex in sexes],
         ("Years", ""),
         columns=3,
         height=0.22 * len(names) + 0.3,
-        row_labels=[short(in_words(study, name)) for name in names],
+        row_labels=[short(analysis_in_words(study, name)) for name in names],
     )
     for sex, panel in zip(sexes, found.panels, strict=True):
         own, look = rows.filter(sex=sex), series(0)
@@ -179,9 +180,7 @@ def side_by_side(study: Study, headlines: pl.DataFrame) -> Iterator[Plot]:
     yield found
 
 
-life_expectancy = _by_age(
-    "life_expectancy", "Years", "Life expectancy with 95% intervals, against the reference."
-)
+life_expectancy = _by_age("life_expectancy", "Years", "Life expectancy with 95% intervals.")
 ratio_to_reference = _by_age(
     "ratio_to_reference", "Share of the reference", "Life expectancy as a share of the reference's."
 )

@@ -1,6 +1,7 @@
 """Writes the report: the answer, the calculator, the sections and the methods."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from lesql.report.methods import paragraphs
 from lesql.report.tables import Table, count, estimate
 from lesql.sharing.policy import largest_hidden, rounding_step
 from lesql.study.schema import Study
-from lesql.study.words import in_words, with_words
+from lesql.study.words import analysis_in_words, spelt_out, with_words
 
 _FOLDER = Path(__file__).parent
 _PLAIN_TABLES = (
@@ -52,7 +53,7 @@ def write_report(
     shared_study = Study.model_validate_json(run["settings"])
     page = _template().render(
         title=study.title or "Life expectancy",
-        words=lambda name: in_words(study, name),
+        words=lambda name: analysis_in_words(study, name),
         run=run,
         suppress=suppress,
         largest_hidden=largest_hidden(suppress),
@@ -65,6 +66,7 @@ def write_report(
         script=Markup((_FOLDER / "calculator.js").read_text(encoding="utf-8")),
         sections=sections,
         tables={name: shared.get(name, pl.DataFrame()).to_dicts() for name in _PLAIN_TABLES},
+        has_patients=len(shared["cohort_flow"]) > 0,
         methods=list(paragraphs(shared_study, len(shared["cohort_flow"]) > 0)),
         inputs=json.loads(run["inputs"]),
         versions=json.loads(run["versions"]),
@@ -92,11 +94,18 @@ def _merged_warnings(study: Study, warnings: pl.DataFrame) -> list[dict[str, Any
     return [
         {
             "is_missing": severity == "no_result",
-            "message": with_words(study, message).replace("`", ""),
-            "analyses": [in_words(study, name) for name in names if name != ALL],
+            "message": _for_readers(with_words(study, message)),
+            "analyses": [analysis_in_words(study, name) for name in names if name != ALL],
         }
         for severity, message, names in merged.sort("severity", maintain_order=True).rows()
     ]
+
+
+def _for_readers(message: str) -> str:
+    """A reader of the report has no database to look in."""
+    message = message.removesuffix(" See its `note`.").replace("`", "")
+    message = re.sub(r"^In \* of the \* rows", "In some rows", message)
+    return re.sub(r"rows of (\w+),", lambda found: f"rows of {spelt_out(found[1])},", message)
 
 
 def _template() -> jinja2.Template:

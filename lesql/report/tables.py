@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from lesql.labels import ALL
-from lesql.report.view import SEX_TITLES, View, nearest_age, since_the_start
+from lesql.report.view import SEX_TITLES, View, nearest_age, when
 from lesql.sharing.policy import HIDDEN_NOTE
 from lesql.study import terms
 from lesql.summaries.headlines import with_interval
@@ -63,18 +63,18 @@ def few_ages(rows: pl.DataFrame, most: int = 3) -> list[int]:
     return ages[:: -(-len(ages) // most)]
 
 
-def _earliest(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
+def _earliest(view: View, rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
     """The rows with the shortest survival, and when that is in words."""
     since = min(rows["years_since_start"])
-    return rows.filter(years_since_start=since), since_the_start(since)
+    return rows.filter(years_since_start=since), when(view.analysis, since)
 
 
 def contrasts(view: View) -> Iterator[Table]:
     rows = view.rows("contrasts")
     if len(rows := rows.filter(pl.col("level").n_unique().over("variable") < MOST_LEVELS)):
-        (rows, when), ages = _earliest(rows), few_ages(rows)
+        (rows, moment), ages = _earliest(view, rows), few_ages(rows)
         yield Table(
-            f"Differences in life expectancy {when}, in years, with 95% intervals",
+            f"Differences in life expectancy {moment}, in years, with 95% intervals",
             ["Sex", "Variable", "Level", "Against"],
             [f"At {age}" for age in ages],
             [
@@ -172,11 +172,11 @@ def excess_mortality(view: View) -> Iterator[Table]:
         found = pl.concat(own.with_columns(_level=pl.lit(level)) for level, own in levels)
         found = found.with_columns(pl.col("excess_rate", "ci_lower", "ci_upper") * 1000)
         durations = sorted(set(found["duration"]))[:4]
-        when = "At" if view.analysis.is_smooth else "From"
+        moment = "At" if view.analysis.is_smooth else "From"
         yield Table(
             "Excess deaths per 1,000 person-years, with 95% intervals",
             ["Sex", view.words(covariate)],
-            ["Age", *(f"{when} year {duration:g}" for duration in durations)],
+            ["Age", *(f"{moment} year {duration:g}" for duration in durations)],
             [
                 [SEX_TITLES[sex], *key, *(estimate(row, "excess_rate", ".1f", "") for row in own)]
                 for (sex, *key), own in crosstab(
@@ -189,13 +189,13 @@ def excess_mortality(view: View) -> Iterator[Table]:
 def rules(view: View) -> Iterator[Table]:
     if not len(rows := view.rows("life_expectancy_by_rule")):
         return
-    (rows, when), waning = _earliest(rows), rows.filter(rule="waning").row(0, named=True)
+    (rows, moment), waning = _earliest(view, rows), rows.filter(rule="waning").row(0, named=True)
     chosen = view.pooled_rows("life_expectancy").filter(
         years_since_start=rows["years_since_start"][0]
     )
     headlines = {(row["sex"], row["age"]): row for row in chosen.to_dicts()}
     yield Table(
-        f"Life expectancy {when} with its sampling interval, and under each rule from year "
+        f"Life expectancy {moment} with its sampling interval, and under each rule from year "
         f"{waning['from_years']} on. The excess wanes by year {waning['until_years']}",
         ["Sex"],
         ["Age", "This analysis", "Beyond the follow-up", *RULE_TITLES.values()],

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,6 +13,7 @@ from lesql.project import result_models
 from lesql.report.canvas import MOST_SERIES, short
 from lesql.sharing.suppression import Tables
 from lesql.stats.arrays import column
+from lesql.study import terms
 from lesql.study.schema import Analysis, Study
 from lesql.study.words import in_words
 
@@ -50,6 +52,12 @@ class View:
         """Those that standardise over every covariate."""
         return self.rows(table).filter(True, *(pl.col(n) == ALL for n in self.study.covariates))
 
+    def leading_rows(self) -> list[dict[str, Any]]:
+        """Each sex's life expectancy at one age, at the shortest survival that has any."""
+        rows = self.pooled_rows("life_expectancy").drop_nulls("life_expectancy")
+        rows = rows.filter(pl.col("years_since_start") == pl.min("years_since_start"))
+        return rows.filter(age=nearest_age(rows["age"])).sort("sex").to_dicts() if len(rows) else []
+
     def words(self, name: str | None, *, capital: bool = True) -> str:
         return in_words(self.study, name, capital=capital) if name else ""
 
@@ -79,8 +87,17 @@ def nearest_age(ages: Iterable[int]) -> int:
     return min(set(ages), key=lambda age: (abs(age - 35), age))
 
 
-def since_the_start(years: float) -> str:
-    return f"{years:g} year{'s' * (years != 1)} after the start" if years else "at the start"
+def when(analysis: Analysis, years: float) -> str:
+    """Where in their follow-up the patients of a life expectancy are."""
+    if years:
+        return f"{years:g} year{'s' * (years != 1)} after the start"
+    if analysis.follow_up.landmark:
+        return "past the landmark"
+    model, rule = analysis.model, analysis.life_table and analysis.life_table.extrapolate
+    has_bands = model.kind == "observed" or "duration" in terms.model_variables(analysis)
+    varies = (has_bands and len(analysis.durations) > 1) or analysis.is_smooth or model.split_at
+    is_from_start = varies or analysis.changing or (rule and rule.is_by_duration)
+    return "at the start" if is_from_start else "at any time since the start"
 
 
 def legend_label(level: str) -> str:

@@ -19,9 +19,11 @@ MASK = "*"
 _NUMBER = r"(?<!\w)\d(?:[\d,.:/-]*\d)?"
 # Numbers that describe the model or its tables. Every other one is masked, dates too.
 _HARMLESS = (
-    r"[\d,]+ of the [\d,]+ rows|\d+ (?:coefficients|levels)\b|capped at 1\b|make \d+ visits"
+    r"\d+ (?:coefficients|levels)\b|capped at 1\b|make \d+ visits"
     r"|to 30 days before|by about \d+%|Schanzer 2018"
 )
+# These too, unless the rows of a rare level are among them.
+_ROWS = r"|[\d,]+ of the [\d,]+ rows"
 _SHARE_LOST = re.compile(rf"^{re.escape(MASK)}%(?= of patients are lost)")
 _RANGES = (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between)
 
@@ -48,7 +50,8 @@ class _Masker:
             kept.append(f"{analysis.follow_up.lost_after_days} days")
         names = {level for _, level in rare} - {MISSING, *(level for _, level in declared)}
         large = _any_of(set(policy.programmes(large=True)) - names)
-        kept_pattern = f"(?P<kept>programme {large}(?:, {large})*|{_any_of(kept)}|{_HARMLESS})"
+        harmless = _HARMLESS + _ROWS * levels.filter("is_rare").is_empty()
+        kept_pattern = f"(?P<kept>programme {large}(?:, {large})*|{_any_of(kept)}|{harmless})"
         self.numbers = re.compile(f"{kept_pattern}|{_NUMBER}")
         self.names_and_numbers = re.compile(f"{kept_pattern}|{_any_of(names)}|{_NUMBER}")
 

@@ -30,7 +30,7 @@ _CAPITALS = re.compile(r"\b(cd4|cd8|aids|hiv|art|tb|bmi|id|vl|hbv|hcv)\b")
 
 def in_words(study: Study, name: str, *, capital: bool = True) -> str:
     """`name` may be an interaction, as in `sex:cd4_band`. The study's `labels` come first."""
-    if name not in study.covariates and name not in study.analyses and ":" in name:
+    if name not in study.covariates and ":" in name:
         first, *rest = name.split(":")
         later = (in_words(study, part, capital=False) for part in rest)
         return " by ".join([in_words(study, first, capital=capital), *later])
@@ -40,13 +40,17 @@ def in_words(study: Study, name: str, *, capital: bool = True) -> str:
     return words[:1].upper() + words[1:] if capital else words
 
 
+def analysis_in_words(study: Study, name: str) -> str:
+    return study.labels.get(name) or spelt_out(name)[:1].upper() + spelt_out(name)[1:]
+
+
 def spelt_out(name: str) -> str:
     return _CAPITALS.sub(lambda match: match[0].upper(), name.replace("_", " "))
 
 
 def with_words(study: Study, text: str) -> str:
     """Puts words for the names that are none already, unless they are part of a study key."""
-    names = [name for name in (*study.covariates, *_OURS) if "_" in name]
+    names = [name for name in (*study.covariates, *_OURS) if re.search(r"[_\d]", name)]
     pattern = rf"(?<![\w.])({'|'.join(map(re.escape, names))})(?!\w|\.\w)"
     return re.sub(pattern, lambda match: in_words(study, match[0], capital=False), text)
 

@@ -13,11 +13,12 @@ HEADINGS = [
 
 
 def headline_query(study: Study) -> str:
-    """The rows that standardise over every covariate, at each analysis' shortest survival."""
+    """The rows that standardise over every covariate, at the shortest survival with a result."""
     pooled = "".join(f" and {identifier(name)} = {literal(ALL)}" for name in study.covariates)
     return (
         f"select * from life_expectancy where true{pooled} "
-        "qualify years_since_start = min(years_since_start) over (partition by analysis) "
+        "qualify years_since_start = first(years_since_start) over (partition by analysis "
+        "order by life_expectancy is null, years_since_start) "
         f"order by list_position([{literals(list(study.analyses))}], analysis), sex desc, age"
     )
 

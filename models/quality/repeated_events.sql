@@ -6,6 +6,7 @@ with hashed as not materialized (
     select
         table_name,
         table_row,
+        patient_id,
         hash(table_name, patient_id, event_date, measured) as content
     from {{ ref('lesql', 'events') }}
     where patient_id is not null and event_date is not null
@@ -21,7 +22,7 @@ select
     table_name,
     'patient_id' as column_name,
     max(table_row) as table_row,
-    cast(null as varchar) as patient_id
+    min(patient_id) as patient_id
 from hashed
 where content in (select repeated.content from repeated)
 group by table_name, content

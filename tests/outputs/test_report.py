@@ -10,6 +10,8 @@ from support import BUILT_IN, example_tables, read_inputs, run_study
 
 import lesql
 from lesql.report import calculator
+from lesql.report.view import when
+from lesql.study.schema import Analysis
 
 SCRIPT = "</script><!--"
 SITE = "Where they live"
@@ -21,6 +23,9 @@ def results(tmp_path_factory):
     tables, number = example_tables(), pl.int_range(pl.len())
     site = pl.when(number < 3).then(pl.lit("Tiny")).when(number % 2 == 0).then(pl.lit(SCRIPT))
     tables["patients"] = tables["patients"].with_columns(home_site=site.otherwise(pl.lit("Coast")))
+    tables["visits"] = pl.concat([tables["visits"].unique(maintain_order=True)] * 2).head(
+        tables["visits"].n_unique() + 200
+    )
     main = {
         "include": {"min_age": 15, "missing_cd4": "exclude"},
         "durations": [0, 1, 2],
@@ -134,10 +139,10 @@ def test_it_opens_with_the_answer(results, report):
     low = stored(results, sex="female", age=35, cd4_band="0-99")
     answer = re.search('</h1>\\s*<p class="answer">(.*?)</p>', report.read_text("utf-8"))[1]
     assert answer.startswith(
-        f"Women who are 35 at the start can expect to live {women['life_expectancy']:.1f} more"
+        f"Women aged 35 at the start can expect to live {women['life_expectancy']:.1f} more"
     )
     assert f"and men {printed(men)}" in answer
-    assert f"from {low['life_expectancy']:.1f} years (0-99)" in answer
+    assert f"from {printed(low)} at 0-99" in answer
     assert f"can expect {women['reference_life_expectancy']:.1f} years" in answer
 
 
@@ -160,3 +165,22 @@ def test_a_notebook_gets_the_headlines_and_each_figure(results):
 def test_a_label_for_nothing_is_refused(tmp_path):
     with pytest.raises(lesql.LesqlError, match=r"labels has 'sexe'.*Did you mean 'sex'"):
         read_inputs(tmp_path, extract="x.csv", labels={"sexe": "Sexe"})
+
+
+@pytest.mark.parametrize(
+    ("keys", "years", "words"),
+    [
+        ({"durations": [0, 1]}, 0, "at the start"),
+        ({"durations": [0, 1]}, 1, "1 year after the start"),
+        ({}, 0, "at any time since the start"),
+        ({"follow_up": {"landmark": {"after_years": 1}}}, 0, "past the landmark"),
+    ],
+)
+def test_only_a_table_from_the_start_is_said_to_be(keys, years, words):
+    assert when(Analysis.model_validate(keys), years) == words
+
+
+def test_repeated_visits_are_reported_and_a_rare_levels_rows_are_not_counted(report):
+    text = report.read_text("utf-8")
+    assert "duplicate record (count: 200)" in text
+    assert "In some rows of life expectancy" in text and "of the 96 rows" not in text
