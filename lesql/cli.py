@@ -12,7 +12,7 @@ import click
 
 import lesql
 from lesql.console import terminal
-from lesql.databases.address import refuse_password
+from lesql.databases.address import is_url, refuse_password
 from lesql.errors import LesqlError
 
 # The run finished and its tables are written, but a requested result could not be produced.
@@ -47,7 +47,7 @@ class _Commands(click.Group):
 
         remove_abandoned(Path())
         try:
-            for argument in context.args:
+            for argument in (argument for argument in context.args if "/" in argument):
                 refuse_password(argument)
             return super().invoke(context)
         except LesqlError as error:
@@ -156,6 +156,10 @@ def init(folder: Path) -> None:
     """Write a commented study file in FOLDER to start from."""
     from lesql.console.starter import write_starter
 
+    if is_url(folder):
+        raise LesqlError(
+            "init takes a folder. Put the URL under `extract` in the study that it writes."
+        )
     click.echo(write_starter(folder))
 
 

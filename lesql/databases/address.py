@@ -19,7 +19,7 @@ PASSWORD_PLACES = {POSTGRESQL: "PGPASSWORD or ~/.pgpass", MYSQL: "MYSQL_PWD or ~
 # A path object has lost the second slash.
 _URL = re.compile(r"\s*[a-z][\w+:]+:/", re.IGNORECASE)
 _PASSWORD = re.compile(
-    r"\w\w:/{1,2}[^/:]*:.*@|(?:^|[\s?&;'{]|ssl)(?:password|passwd|pwd)'?\s*[=:]",
+    r"\w\w:/{1,2}[^/:]*:.*@|\w:[^/\\\s]\S*@|(?:^|[\s?&;'{]|ssl)(?:password|passwd|pwd)'?\s*[=:]",
     re.IGNORECASE | re.DOTALL,
 )
 

@@ -18,14 +18,21 @@ import ibis
 from lesql.databases.address import MYSQL, POSTGRESQL, Address
 from lesql.databases.connections import connect_to, driver
 from lesql.errors import LesqlError
+from lesql.sql import identifier
 
 _BATCH_ROWS = 50_000
 # Unlike information_schema, this has materialized views, and tables that may not be read, which
-# must not pass for absent. A partition's rows are also its parent's.
+# must not pass for absent. A partition that is named for its parent would pass for a second part.
 _POSTGRES_TABLES = """
-    select relname from pg_class join pg_namespace on relnamespace = pg_namespace.oid
-    where nspname = %s and relkind in ('r', 'p', 'v', 'm', 'f')
-        and pg_class.oid not in (select inhrelid from pg_inherits)"""
+    select own.relname from pg_class as own join pg_namespace on own.relnamespace = pg_namespace.oid
+    where nspname = %s and own.relkind in ('r', 'p', 'v', 'm', 'f') and not exists (
+        with recursive ancestors (id) as (
+            select inhparent from pg_inherits where inhrelid = own.oid
+            union select inhparent from pg_inherits join ancestors on inhrelid = id
+        )
+        select from pg_class as parent join ancestors on parent.oid = id
+        where parent.relnamespace = own.relnamespace and strpos(own.relname, parent.relname) > 0
+    )"""
 
 
 class Source:
@@ -40,6 +47,10 @@ class Source:
 
     def table(self, name: str) -> ibis.Table:
         return self.backend.table(name)
+
+    def hides_rows(self, name: str) -> bool:
+        """Whether the server is known to show this user only some of the table."""
+        return False
 
     def batches(self, table: ibis.Table, names: Sequence[str]) -> Iterator[list[Any]]:
         """Rows of these columns, a few at a time."""
@@ -82,6 +93,10 @@ class _Postgres(Source):
     def table(self, name: str) -> ibis.Table:
         return self.backend.table(name, database=self.schema)
 
+    def hides_rows(self, name: str) -> bool:
+        table = f"{identifier(self.schema)}.{identifier(name)}"
+        return self.connection.execute("select row_security_active(%s)", [table]).fetchone()[0]
+
     def _cursor(self) -> Any:
         return self.connection.cursor(name="lesql")
 
@@ -107,9 +122,10 @@ class _MySql(Source):
     def _value(self, column: Any) -> Any:
         if column.type().is_binary():
             return column
-        # Only arithmetic makes a number of a BIT.
-        number = (column + 0).name(column.get_name()) if column.type().is_integer() else column
-        return super()._value(number)
+        # Only arithmetic makes a number of a BIT, and gives a FLOAT more than six digits.
+        if column.type().is_integer() or column.type().is_floating():
+            column = (column + 0).name(column.get_name())
+        return super()._value(column)
 
     def _cursor(self) -> Any:
         return self.connection.cursor(driver(MYSQL).cursors.SSCursor)

@@ -1,7 +1,7 @@
 """Reads ages that are written as bands, such as 20-24, 85+ or <1 year."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import pairwise
 
 from lesql.readers.values import code_key
@@ -43,8 +43,15 @@ def age_band(text: str | None) -> tuple[int, int | None] | None:
     return (int(match[1]), None) if match else None
 
 
-def is_open(text: str | None) -> bool:
-    return (age_band(text) or (0, 0))[1] == _OPEN
+def ends(edges: Mapping[str | None, int | None]) -> dict[str | None, int | None]:
+    """The first age past each band of `lower_edges`; None for an open one."""
+    lowers = sorted({edge for edge in edges.values() if edge is not None})
+    if not lowers:
+        return dict.fromkeys(edges)
+    is_banded = len(lowers) > 1 and lowers[-1] - lowers[-2] > 1
+    last = end_of_last(filter(None, edges), is_banded)
+    following = dict(zip(lowers, [*lowers[1:], last if last <= OLDEST + 1 else None], strict=True))
+    return {text: None if edge is None else following[edge] for text, edge in edges.items()}
 
 
 def lower_edges(texts: Iterable[str | None]) -> dict[str | None, int | None]:

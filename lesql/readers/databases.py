@@ -1,6 +1,7 @@
 """Opens the tables of a database: a DuckDB or SQLite file, or one on a server."""
 
 import glob
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,6 +15,7 @@ import pyarrow as pa
 from lesql.databases.connections import first_line
 from lesql.databases.sources import Source, open_source
 from lesql.errors import LesqlError
+from lesql.readers.problems import note_file
 from lesql.readers.raw import (
     MIXED,
     NUMBER_MARK,
@@ -47,13 +49,15 @@ def open_database_table(reading: Reading, location: Location) -> RawTable:
     copy = reading.scratch_file(".parquet")
     if source := _other_source(reading, location):
         with _explained(location):
-            table = source.table(location.part.removeprefix(f"{source.schema}."))
+            table = source.table(_table_name(source, location))
         columns = [
             _column(name, f"c{index}", kind if source.has_types else None)
             for index, (name, kind) in enumerate(table.schema().items())
         ]
         sql = f"read_parquet({literal(glob.escape(str(copy)))}, hive_partitioning = false)"
-        return RawTable(location, sql, columns, fetch=_Copy(source, table, location, columns, copy))
+        return RawTable(
+            location, sql, columns, fetch=_Copy(reading, source, table, location, columns, copy)
+        )
     name = ".".join(map(identifier, location.part.split(".", 1)))
     with _duckdb(reading, location.path) as connection:
         connection.execute(f"copy (select * from {name}) to {literal(copy)} (format parquet)")
@@ -86,6 +90,10 @@ def _other_source(reading: Reading, location: Location) -> Source | None:
     return reading.opened[key]
 
 
+def _table_name(source: Source, location: Location) -> str:
+    return (location.part or "").removeprefix(f"{source.schema}.")
+
+
 def _is_sqlite(reading: Reading, path: Path) -> bool:
     if is_own_database(reading, path):
         return False
@@ -100,6 +108,8 @@ def _column(header: str, text: str, kind: Any) -> RawColumn:
         return RawColumn(header, text, MIXED)
     if kind.is_integer():
         return RawColumn(header, f"cast({text} as hugeint)", "HUGEINT")
+    if kind.is_float32():  # Widened directly, 4.1 would be 4.0999999.
+        text = f"cast(cast({text} as float) as varchar)"
     if kind.is_floating():
         return RawColumn(header, f"cast({text} as double)", "DOUBLE")
     if kind.is_decimal():  # It may be an ID with more digits than a float has.
@@ -112,6 +122,7 @@ def _column(header: str, text: str, kind: Any) -> RawColumn:
 class _Copy:
     """Fetches only the columns that are read, so that names and the like stay on the server."""
 
+    reading: Reading
     source: Source
     table: ibis.Table
     location: Location
@@ -130,6 +141,8 @@ class _Copy:
         with _explained(self.location), parquet.ParquetWriter(self.path, schema) as writer:
             for rows in self.source.batches(self.table, names):
                 writer.write_table(pa.table([*map(_texts, zip(*rows, strict=True))], schema=schema))
+            if not self.held and self.source.hides_rows(_table_name(self.source, self.location)):
+                note_file(self.reading.connection, "rows_hidden", "extract", self.location)
         self.held = set(places)
 
 
@@ -157,7 +170,8 @@ def _explained(location: Location) -> Iterator[None]:
     except (LesqlError, OSError):
         raise
     except Exception as error:  # Each driver has error classes of its own.
-        cause, fix = first_line(error), "Check that this user may select from it."
-        if "decode" in cause:  # The message quotes the value.
-            cause, fix = "its text is not UTF-8", "Store it as UTF-8."
+        # What a message quotes after a colon, or of text that it cannot decode, is a value.
+        cause = re.sub(r""": ["'].*| with text .*""", "", first_line(error))
+        is_denied = "denied" in cause
+        fix = "Grant this user SELECT on it." if is_denied else "Check that it can be queried."
         raise LesqlError(f"cannot read {location}: {cause}. {fix}") from None

@@ -91,7 +91,7 @@ def read_reference(
                 f"no such built-in reference. {suggestion(reference.files[0], [BUILT_IN])}"
             )
         return ReferenceRates(
-            filled(built_in_reference().with_columns(year=0), []),
+            filled(built_in_reference().with_columns(year=0, end=pl.col("age") + 1), []),
             [],
             [],
             is_all_cause=bool(reference.all_cause),
@@ -128,6 +128,8 @@ def read_reference(
 
 def _open(reading: Reading, path: Path, renamed: dict[str, str]) -> list[RawTable]:
     if is_projection(path):
+        if reading.study.reference and reading.study.reference.per != 1:
+            raise LesqlError(f"{path.name} has its own unit, so remove reference.per.")
         return [numbered(reading, Location(path), non_hiv_rates(path))]
     expected = expected_headers(_COLUMNS, renamed)
     return open_single_file(
@@ -209,7 +211,9 @@ def _with_keys(frame: pl.DataFrame, location: Location) -> pl.DataFrame:
     edges = age_bands.lower_edges(frame["age"].drop_nulls().unique())
     frame = frame.with_columns(
         pl.col("age").replace_strict(edges, default=None, return_dtype=pl.Int32),
-        is_open=pl.col("age").is_in([text for text in edges if age_bands.is_open(text)]),
+        end=pl.col("age").replace_strict(
+            age_bands.ends(edges), default=None, return_dtype=pl.Int32
+        ),
     )
     for column in ("age", "year", "sex"):
         rows = frame.filter(pl.col(column).is_null())["row"].unique().sort()

@@ -23,13 +23,14 @@ def filled(frame: pl.DataFrame, strata: list[str], old_ages: str | None = None) 
     names = [pl.col(extra_name(name)).fill_null("") for name in strata]
     group = pl.concat_str(names, separator=STRATA_SEPARATOR) if strata else pl.lit("")
     keys = ["reference_group", "sex"]
-    given = frame.select("sex", "rate", pl.col("year", "age").cast(pl.Int32), reference_group=group)
+    given = frame.select(
+        "sex", "rate", pl.col("year", "age", "end").cast(pl.Int32), reference_group=group
+    )
     edges = given["age"].unique().sort()
-    # The last of a table's bands is open, so its older ages are not borrowed.
-    top_is_open = len(edges) > 1 and edges[-1] - edges[-2] > 1
-    top_is_open |= "is_open" in frame.columns and frame.filter(age=edges[-1])["is_open"].all()
+    # An open band's older ages are its own, and not borrowed.
+    end = given.filter(age=edges[-1])["end"].max()
     if old_ages == "gompertz":
-        given = _with_gompertz_tails(given, top_is_open)
+        given = _with_gompertz_tails(given)
 
     def span(column: str, last: int) -> pl.DataFrame:
         return pl.DataFrame({column: np.arange(min(given[column]), last + 1, dtype=np.int32)})
@@ -54,14 +55,14 @@ def filled(frame: pl.DataFrame, strata: list[str], old_ages: str | None = None) 
             is_borrowed=~pl.col("year").is_between(
                 pl.col("source").min().over(keys), pl.col("source").max().over(keys)
             )
-            | ((pl.col("age") > edges[-1]) & (not top_is_open))
+            | (pl.col("age") >= pl.lit(end, pl.Int32)).fill_null(False)
         )
         .select(*SCHEMA)
         .sort(*keys, "year", "age")
     )
 
 
-def _with_gompertz_tails(given: pl.DataFrame, is_open: bool) -> pl.DataFrame:
+def _with_gompertz_tails(given: pl.DataFrame) -> pl.DataFrame:
     from lesql.stats.old_ages import gompertz_tail
 
     curves = []
@@ -69,7 +70,7 @@ def _with_gompertz_tails(given: pl.DataFrame, is_open: bool) -> pl.DataFrame:
         last = curve["age"][-1]
         if last < TOP_AGE:
             edges, rates = curve["age"].to_numpy(), curve["rate"].to_numpy()
-            if (tail := gompertz_tail(edges, rates, is_open, TOP_AGE)) is None:
+            if (tail := gompertz_tail(edges, rates, curve["end"][-1], TOP_AGE)) is None:
                 raise LesqlError(
                     f"the reference's rates for sex {sex}{f' in {year}' * bool(year)} do not rise "
                     f"over the 20 years before age {last}, so they give no Gompertz line. Set "

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lesql.api import PathLike, explained_os_errors, open_results
 from lesql.databases.address import POSTGRESQL, Address, is_url, kind_of, parse_address
-from lesql.errors import LesqlError
+from lesql.errors import LesqlError, listing
 from lesql.sharing.comments import comments_of
 from lesql.sharing.files import write_files
 from lesql.sharing.postgres import DEFAULT_SCHEMA, publish
@@ -38,8 +38,13 @@ def export(
     with open_results(database).held_open() as results:
         shared = shareable_tables(results, suppress, names or None)
         study, comments = results.study, comments_of(results, shared)
-    publish(address, schema, study, shared, comments)
-    return f"schema {schema} of the {address.name}"
+    place = f"schema {schema} of the {address.name}"
+    if views := publish(address, schema, study, shared, comments):
+        return (
+            f"{place}. The tables have a new covariate, with rows for each of its levels. Filter "
+            f"on it in your views {listing(views)}, or they may count patients twice."
+        )
+    return place
 
 
 def destination(url: str, schema: str | None) -> tuple[Address, str]:

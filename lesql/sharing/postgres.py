@@ -13,12 +13,13 @@ from lesql.databases.address import POSTGRESQL, Address
 from lesql.databases.connections import connect_to, driver, first_line
 from lesql.errors import LesqlError, listing
 from lesql.labels import ALL
-from lesql.project import OWNER_MARK
+from lesql.project import OWNER_MARK, result_models
 from lesql.sharing.comments import Comments
 from lesql.sharing.policy import FLAG
 from lesql.sharing.rules import RULES
 from lesql.sharing.suppression import Tables
 from lesql.sql import identifier
+from lesql.study.expressions import COVARIATE_COMMENT, ORDER_COMMENT
 from lesql.study.schema import Study
 from lesql.summaries.plain_views import VIEWS, view_statements
 
@@ -39,13 +40,19 @@ _RELATIONS = """
     select relname, coalesce(obj_description(pg_class.oid, 'pg_class'), '')
     from pg_class join pg_namespace on relnamespace = pg_namespace.oid where nspname = %s"""
 _COLUMNS = """
-    select attname, format_type(atttypid, atttypmod) from pg_attribute
-    where attrelid = %s::regclass and attnum > 0 and not attisdropped"""
+    select attname, format_type(atttypid, atttypmod),
+        coalesce(col_description(attrelid, attnum), '')
+    from pg_attribute where attrelid = %s::regclass and attnum > 0 and not attisdropped"""
+_DEPENDENT_VIEWS = """
+    select distinct ev_class::regclass::text, coalesce(obj_description(ev_class, 'pg_class'), '')
+    from pg_depend join pg_rewrite on objid = pg_rewrite.oid
+    where classid = 'pg_rewrite'::regclass and refobjid = any(%s::regclass[])"""
 
 
 def publish(
     address: Address, schema: str, study: Study, tables: Tables, comments: Comments
-) -> None:
+) -> list[str]:
+    """Returns the user's views on tables that have gained a covariate, and so further rows."""
     names = {schema, *(column for frame in tables.values() for column in frame.columns)}
     if too_long := sorted(name for name in names if len(name.encode()) > _LONGEST_NAME):
         raise LesqlError(
@@ -54,7 +61,7 @@ def publish(
     psycopg = driver(POSTGRESQL)
     try:
         with connect_to(address) as connection:
-            _Schema(connection, schema).replace(study, tables, comments)
+            return _Schema(connection, schema).replace(study, tables, comments)
     except psycopg.Error as error:
         fix = {
             psycopg.errors.InsufficientPrivilege: "Export as the owner of the schema's tables, or "
@@ -73,7 +80,7 @@ class _Schema:
     connection: Any
     name: str
 
-    def replace(self, study: Study, tables: Tables, comments: Comments) -> None:
+    def replace(self, study: Study, tables: Tables, comments: Comments) -> list[str]:
         run = self.connection.execute
         run("set transaction isolation level read committed")
         run(f"set standard_conforming_strings = on; set lock_timeout = '{_SECONDS_FOR_LOCKS}s'")
@@ -87,11 +94,13 @@ class _Schema:
             run(f"delete from {self._table(name)}")
         for name in (name for name in tables if name not in earlier):
             run(f"create table {self._table(name)} ()")
-        obsolete = {name: self._with_columns(name, frame) for name, frame in tables.items()}
+        had = {name: self._with_columns(name, frame) for name, frame in tables.items()}
         run(";".join(view_statements(study, tables, self.name)))
         for name, frame in tables.items():
-            self._fill(name, frame.with_columns(self._kept_columns(name, obsolete[name])))
+            self._fill(name, frame.with_columns(self._kept_columns(name, frame, had[name])))
         run(";".join(comments.statements(self.name)))
+        new = {name: set(own.columns) - set(had[name]) for name, own in tables.items()}
+        return self._views_on([name for name in new if new[name] & set(study.covariates)])
 
     def _table(self, name: str) -> str:
         return f"{identifier(self.name)}.{name}"
@@ -103,39 +112,52 @@ class _Schema:
         if taken := sorted({*tables, *views} & set(found) - ours):
             raise LesqlError(
                 f"the schema {self.name} has a table or view of your own with the name of a "
-                f"result: {listing(taken)}. Rename it, or choose another --schema."
+                f"result: {listing(taken)}. Rename it, or choose another --schema. If it is "
+                f"lesql's, its comment must end in '{OWNER_MARK}'"
             )
         return sorted(ours & set(RULES))
 
-    def _with_columns(self, name: str, frame: pl.DataFrame) -> list[str]:
-        """Give the table the frame's columns, and return its others."""
-        present = dict(self.connection.execute(_COLUMNS, [self._table(name)]).fetchall())
+    def _with_columns(self, name: str, frame: pl.DataFrame) -> dict[str, str]:
+        """Give the table the frame's columns. Those that it had are returned, with comments."""
+        found = self.connection.execute(_COLUMNS, [self._table(name)]).fetchall()
+        types = {column: kind for column, kind, _ in found}
         wanted = {column: _TYPES[kind.base_type()] for column, kind in frame.schema.items()}
         changes = [
             f"alter {identifier(column)} type {kind} using null"
-            if column in present
+            if column in types
             else f"add {identifier(column)} {kind}"
             for column, kind in wanted.items()
-            if present.get(column) != kind
+            if types.get(column) != kind
         ]
         if changes:
             self.connection.execute(f"alter table {self._table(name)} {', '.join(changes)}")
-        return [column for column in present if column not in wanted]
+        return {column: comment for column, _, comment in found}
 
-    def _kept_columns(self, name: str, obsolete: list[str]) -> list[pl.Expr]:
-        """Drop those that no view uses. The values for the others are returned."""
+    def _kept_columns(self, name: str, frame: pl.DataFrame, had: dict[str, str]) -> list[pl.Expr]:
+        """Drop those that the frame lacks and no view uses. The others' values are returned."""
         kept = []
-        for column in obsolete:
+        for column in (column for column in had if column not in frame.columns):
+            is_of_covariate = had[column] in (COVARIATE_COMMENT, ORDER_COMMENT)
+            if not is_of_covariate and column not in (FLAG, *result_models()[name].columns):
+                raise LesqlError(
+                    f"{self.name}.{name} has a column of your own, {column}, which new rows would "
+                    "leave empty. Move it to a table of your own."
+                )
             try:
                 with self.connection.transaction():
                     self.connection.execute(
                         f"alter table {self._table(name)} drop {identifier(column)}"
                     )
             except driver(POSTGRESQL).errors.DependentObjectsStillExist:
-                is_covariate = f"{column}_order" in obsolete
-                value = ALL if is_covariate else False if column == FLAG else None
-                kept.append(pl.lit(value).alias(column))
+                value = ALL if had[column] == COVARIATE_COMMENT else None
+                kept.append(pl.lit(False if column == FLAG else value).alias(column))
         return kept
+
+    def _views_on(self, names: list[str]) -> list[str]:
+        """The user's own."""
+        tables = [self._table(name) for name in names]
+        found = self.connection.execute(_DEPENDENT_VIEWS, [tables]).fetchall()
+        return sorted(view for view, comment in found if not comment.endswith(OWNER_MARK))
 
     def _fill(self, name: str, frame: pl.DataFrame) -> None:
         columns = ", ".join(map(identifier, frame.columns))

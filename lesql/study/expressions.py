@@ -14,6 +14,10 @@ from lesql.study.schema import SINCE_LEVELS, Analysis, Covariate, Study
 
 _MISSING_ORDER, _ALL_ORDER = 999_999_998, 999_999_999
 _CHANGING = "changing_level"
+COVARIATE_COMMENT = (
+    f"A covariate of the study. {ALL} where the row pools over it or its analysis does not use it."
+)
+ORDER_COMMENT = "Sort key for the covariate of this name."
 
 
 @dataclass(frozen=True)
@@ -205,13 +209,9 @@ def _band(number: str, covariate: Covariate) -> str:
 
 def covariate_comments(study: Study) -> str:
     """Statements in which LESQL_TABLE stands for the table."""
-    comments = {}
+    comments: dict[str, str] = {}
     for name in study.covariates:
-        comments[name] = (
-            f"A covariate of the study. {ALL} where the row pools over it or its analysis does "
-            "not use it."
-        )
-        comments[f"{name}_order"] = "Sort key for the covariate of this name."
+        comments |= {name: COVARIATE_COMMENT, f"{name}_order": ORDER_COMMENT}
     return "".join(
         f"comment on column LESQL_TABLE.{identifier(column)} is {literal(text)};"
         for column, text in comments.items()

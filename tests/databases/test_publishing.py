@@ -74,7 +74,11 @@ def test_views_grants_and_other_tables_outlast_another_study(new_database, examp
         grant select on life_expectancy, plain_life_expectancy, contrasts to viewer;
         create view pooled as select analysis from life_expectancy where cd4_band = 'All';
         create view simple as select * from plain_life_expectancy_by_level""")
-    lesql.export(other.database, url, schema="My results", tables=["life_expectancy"])
+    first, second = (
+        lesql.export(other.database, url, schema="My results", tables=["life_expectancy"])
+        for _ in range(2)
+    )
+    assert 'in your views "My results".pooled, or' in first and "views" not in second
     expected = other.frame("life_expectancy")
     assert rows(cursor, "table pooled") == [("other",)] * len(expected)
     assert rows(cursor, "select distinct variable from simple") == [(ODD,)]
@@ -93,6 +97,17 @@ def test_a_table_of_the_users_own_is_not_replaced(new_database, example):
     assert rows(cursor, "select tablename from pg_tables where schemaname = 'lesql'") == [
         ("warnings",)
     ]
+
+
+def test_a_column_of_the_users_own_is_not_lost(new_database, example):
+    url, cursor = new_database(Postgres)
+    lesql.export(example.database, url, tables="warnings")
+    cursor.execute(
+        "alter table lesql.warnings add remark text; update lesql.warnings set remark = 'a'"
+    )
+    with pytest.raises(LesqlError, match="a column of your own, remark"):
+        lesql.export(example.database, url, tables="warnings")
+    assert rows(cursor, "select distinct remark from lesql.warnings") == [("a",)]
 
 
 def test_an_export_that_is_killed_midway_leaves_the_earlier_one(new_database, example, other):

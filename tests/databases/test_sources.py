@@ -90,6 +90,9 @@ def test_postgres_types_are_believed(tmp_path, new_database):
         create table visits (patient_id numeric, visit_date date) partition by range (visit_date);
         create table visits_2005 partition of visits default;
         insert into visits values (7, '2005-06-01');
+        create table of_patient (patient_id int);
+        create table viral_loads (test_date date, value int) inherits (of_patient);
+        insert into viral_loads values (7, '2005-01-01', 400);
         create materialized view cd4_counts as select 7 as patient_id, visit_date as test_date,
             50 as value from visits""")
     connection = read_inputs(tmp_path, extract=f"{url}?schema=My%20data", decimal_mark=",")
@@ -102,22 +105,26 @@ def test_postgres_types_are_believed(tmp_path, new_database):
     ]
     assert extract_table(connection, "visits").rows() == [("7", date(2005, 6, 1))]
     assert extract_table(connection, "cd4_counts")["value"].to_list() == [50]
-    assert reading_problems(connection) == [("unreadable_date", "last_visit_date", 2)]
+    assert extract_table(connection, "viral_loads")["value"].to_list() == [400]
+    assert reading_problems(connection) == [
+        ("unreadable_date", "last_visit_date", 2),
+        ("unused_table", None, None),
+    ]
 
 
 def test_mariadbs_zero_dates_and_bits(tmp_path, new_database):
     url, cursor = new_database(MariaDb)
     cursor.execute("""create table patients (
         patient_id binary(2), sex enum('M', 'F'), birth_date date, start_date datetime,
-        death_date date, has_id bit(1), baseline_cd4 decimal(6, 1),
+        death_date date, has_id bit(1), baseline_cd4 float,
         programme text charset latin1)""")
     cursor.execute("""insert into patients values
-        (x'ff01', 'M', '1970-03-00', '2005-01-01 10:00', '0000-00-00', 1, 120, 'Ségou'),
+        (x'ff01', 'M', '1970-03-00', '2005-01-01 10:00', '0000-00-00', 1, 1234.567, 'Ségou'),
         (x'ff02', 'F', '1970-03-02', '2005-01-01', '2006-01-01', 0, null, 'Kayes')""")
     patients = extract_table(read_inputs(tmp_path, extract=url), "patients")
     columns = ["patient_id", "birth_date", "death_date", "has_id", "baseline_cd4", "programme"]
     assert patients[columns].rows() == [
-        ("ff01", date(1970, 3, 15), None, True, 120, "Ségou"),
+        ("ff01", date(1970, 3, 15), None, True, 1234.567, "Ségou"),
         ("ff02", date(1970, 3, 2), date(2006, 1, 1), False, None, "Kayes"),
     ]
 
@@ -162,8 +169,19 @@ def test_only_the_columns_that_are_read_need_a_grant(tmp_path, new_database):
             to narrow""")
     url = url.replace("analyst", "narrow")
     assert len(extract_table(read_inputs(tmp_path, extract=url), "patients")) == 1
+    cursor.execute("alter table patients enable row level security")
+    cursor.execute("create policy few on patients using (sex = 'F')")
+    assert reading_problems(read_inputs(tmp_path, extract=url)) == [("rows_hidden", None, None)]
     cursor.execute("create table visits (patient_id int, visit_date date)")
     with pytest.raises(LesqlError, match=r"\[public.visits\]: permission denied"):
+        read_inputs(tmp_path, extract=url)
+
+
+def test_a_servers_error_does_not_quote_a_value(tmp_path, new_database):
+    url, cursor = new_database(Postgres)
+    cursor.execute(";".join(PATIENTS))
+    cursor.execute("create view visits as select patient_id, sex::date as visit_date from patients")
+    with pytest.raises(LesqlError, match=r"for type date\. Check that it can be queried"):
         read_inputs(tmp_path, extract=url)
 
 
@@ -206,6 +224,7 @@ def test_the_drivers_own_file_can_hold_the_password(tmp_path, new_database, monk
         "mysql://me:hun/ter2#@127.0.0.1/db",
         "postgresql://127.0.0.1/db?password=hunter2",
         "oracle://me:hunter2@127.0.0.1/db",
+        "postgresql//me:hunter2@127.0.0.1/db",
         "host=127.0.0.1 password=hunter2",
         {"host": "127.0.0.1", "password": "hunter2"},
     ],

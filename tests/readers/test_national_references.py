@@ -80,6 +80,21 @@ def test_a_gompertz_line_recovers_the_old_ages_of_a_gompertz_population(tmp_path
     assert rates[75] == pytest.approx(gompertz(75 + width / 2))
 
 
+@pytest.mark.parametrize("measure", ["rate", "nqx"])
+def test_a_closed_last_band_keeps_its_rate_and_the_line_follows_it(tmp_path, measure):
+    ages = np.arange(15, 80, 5)
+    labels, values = [f"{age}-{age + 4}" for age in ages], gompertz(ages + 2.5).tolist()
+    if measure == "nqx":  # Bare edges, and a closing row of certain death.
+        labels, values = [*map(str, ages), "80"], [*-np.expm1(-5 * np.array(values)), 1]
+    pl.DataFrame({"age": labels, measure: values}, strict=False).write_csv(tmp_path / "rates.csv")
+    reference = {"files": "rates.csv", "old_ages": "gompertz"}
+    connection = read_inputs(tmp_path, PATIENTS, reference=reference)
+    rates = rates_of(connection)
+    expected = gompertz(np.array([77.5, 77.5, 80.5, 100.5]))
+    assert [rates[age] for age in (75, 79, 80, 100)] == pytest.approx(expected)
+    assert min(rates_of(connection, "is_borrowed")) == 80
+
+
 def test_rates_that_do_not_rise_give_no_gompertz_line(tmp_path):
     (tmp_path / "rates.csv").write_text("age,rate\n15,0.01\n60,0.03\n70,0.02\n80,0.1\n")
     with pytest.raises(LesqlError, match="do not rise over the 20 years before age 80"):
