@@ -51,13 +51,14 @@ def write_patients(folder: Path, patients: int, mean_years: int = 7) -> None:
         ) to {literal(folder / "patients.csv")}""")
 
 
-def write_study(folder: Path, name: str = "study", *, more_models: bool = False) -> Path:
+def write_study(folder: Path, *, more_models: bool = False) -> Path:
     analyses: dict[str, object] = {"main": ANALYSIS}
     if more_models:
         analyses |= {
             key: {"based_on": "main", "model": model} for key, model in OTHER_MODELS.items()
         }
-    return _dump(folder / f"{name}.yml", {"extract": "patients.csv", "analyses": analyses})
+    path = folder / ("more.yml" if more_models else "study.yml")
+    return _dump(path, {"extract": "patients.csv", "analyses": analyses})
 
 
 def write_survival_study(folder: Path) -> Path:
@@ -69,6 +70,17 @@ def with_baseline_cd4(study: Path) -> Path:
     other = study.with_name("baseline.yml")
     other.write_text(study.read_text().replace("column: current_cd4", "column: baseline_cd4"))
     return other
+
+
+def with_another_model(study: Path) -> Path:
+    """With another formula, other ages and a higher reference."""
+    settings = yaml.safe_load(study.read_text())
+    settings["analyses"]["main"] |= {
+        "model": {"formula": "age + cd4_band + duration"},
+        "life_table": {"ages": [25, 45]},
+        "reference_multiplier": 1.1,
+    }
+    return _dump(study.with_name("edited.yml"), settings)
 
 
 def write_wide_study(folder: Path) -> Path:

@@ -15,6 +15,7 @@ STAGES = {
     "read": ("study",),
     "check": (
         "last_visits",
+        "latest_contacts",
         "closures",
         "registry_checks",
         "stray_patients",
@@ -46,7 +47,13 @@ STAGES = {
     ),
     "lexis": ("lexis_edges", "lexis_cells"),
     "fit": ("fitted_models",),
-    "life tables": ("life_expectancy", "life_tables", "contrasts", "life_expectancy_by_rule"),
+    "life tables": (
+        "life_expectancy",
+        "life_tables",
+        "later_survival",
+        "contrasts",
+        "life_expectancy_by_rule",
+    ),
     "observed survival": ("risk_changes", "survival_months", "observed_survival"),
 }
 

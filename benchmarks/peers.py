@@ -10,6 +10,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from benchmarks.bench import Command
 from benchmarks.measure import measure
 from lesql.labels import SEXES
 from lesql.readers.built_in import built_in_reference
@@ -58,9 +59,7 @@ def split_seconds(peer: str, folder: Path, database: Path) -> float:
 
 def net_survival_seconds(folder: Path, database: Path) -> float:
     """relsurv's time for Pohar Perme's estimate by sex, with the data in memory."""
-    ages = pl.DataFrame({"age": range(102)}).join(pl.DataFrame({"sex": SEXES}), how="cross")
-    rates = ages.join(built_in_reference(), on=["sex", "age"], how="left")
-    rates.select("sex", "age", pl.col("rate").fill_null(0)).write_csv(folder / "reference.csv")
+    _write_reference(folder)
     run = measure("Rscript", Path(__file__).with_name("net_survival.R"), folder)
     seconds = float(re.findall(r"seconds: ([\d.]+)", run.output)[0])
     with duckdb.connect(database, read_only=True) as connection:
@@ -74,3 +73,35 @@ def net_survival_seconds(folder: Path, database: Path) -> float:
     if gap > 1e-3:
         sys.exit("rs.surv and lesql disagree.")
     return seconds
+
+
+def whole_job(folder: Path) -> Command:
+    _write_reference(folder)
+    return lambda: measure("Rscript", Path(__file__).with_name("whole_job.R"), folder)
+
+
+def compare_life_expectancies(folder: Path, database: Path) -> None:
+    with duckdb.connect(database, read_only=True) as connection:
+        rows, unmatched, gap, limit_gap = connection.execute(f"""
+            select
+                count(*),
+                count_if(ours.life_expectancy is null or theirs.life_expectancy is null),
+                max(abs(ours.life_expectancy - theirs.life_expectancy)),
+                max(greatest(
+                    abs(ours.ci_lower - theirs.ci_lower), abs(ours.ci_upper - theirs.ci_upper)
+                ) / (ours.ci_upper - ours.ci_lower))
+            from (from life_expectancy where 'All' not in (cd4_band, programme)) as ours
+            full join read_csv({literal(folder / "peer_expectancies.csv")}) as theirs
+                using (sex, cd4_band, programme, age)""").fetchall()[0]
+    print(
+        f"  In {rows} rows the life expectancies differ by at most {gap:.1g} years, and their "
+        f"limits, from other draws, by {limit_gap:.0%} of the interval."
+    )
+    if unmatched or gap > 0.01 or limit_gap > 0.2:
+        sys.exit("R and lesql disagree.")
+
+
+def _write_reference(folder: Path) -> None:
+    ages = pl.DataFrame({"age": range(102)}).join(pl.DataFrame({"sex": SEXES}), how="cross")
+    rates = ages.join(built_in_reference(), on=["sex", "age"], how="left")
+    rates.select("sex", "age", pl.col("rate").fill_null(0)).write_csv(folder / "reference.csv")

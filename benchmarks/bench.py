@@ -1,0 +1,77 @@
+"""Times commands against each other, in a folder of their own."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks.measure import Measured, measure, median
+
+ROOT = Path(__file__).parents[1]
+FIRST_RELEASE = "1169cdf"
+Command = Callable[[], Measured]
+
+
+class Bench:
+    def __init__(self, folder: Path, scale: float, repeats: int) -> None:
+        self.folder, self.scale, self.repeats = folder, scale, repeats
+        self.database = folder / "results.duckdb"
+
+    def scale_to(self, patients: int) -> int:
+        return round(patients * self.scale)
+
+    def in_turn(self, commands: Mapping[str, Command], repeats: int = 0) -> list[Measured]:
+        """The median of each. They take turns, so that a slow minute falls on all of them."""
+        rounds = [[once() for once in commands.values()] for _ in range(repeats or self.repeats)]
+        medians = [median(list(runs)) for runs in zip(*rounds, strict=True)]
+        for label, run in zip(commands, medians, strict=True):
+            print(f"  {label}: {run.seconds:.1f} s, {run.gigabytes:.2f} GB", flush=True)
+            if run.stage("read"):
+                print(f"    {run.by_stage()}", flush=True)
+        return medians
+
+    def run(self, study: Path, *options: str, is_rerun: bool = False) -> Command:
+        def once() -> Measured:
+            if not is_rerun:
+                self.database.unlink(missing_ok=True)
+            arguments = ("run", study, "--database", self.database, "--timings", *options)
+            return measure("lesql", *arguments)
+
+        return once
+
+    def earlier(self, label: str, *arguments: object) -> dict[str, Command]:
+        """The command in the first release, unless this clone lacks that commit."""
+
+        def once() -> Measured:
+            self.database.unlink(missing_ok=True)
+            return measure(sys.executable, "-m", "lesql", *arguments, cwd=self.first_release)
+
+        return {f"{label}, at {FIRST_RELEASE}": once} if self.first_release else {}
+
+    def earlier_run(self, label: str, study: Path, *options: str) -> dict[str, Command]:
+        return self.earlier(label, "run", study, "--database", self.database, *options)
+
+    @cached_property
+    def first_release(self) -> Path | None:
+        archive, folder = self.folder / "first_release.zip", self.folder / "first_release"
+        command = ["git", "archive", "--output", str(archive), FIRST_RELEASE]
+        if not shutil.which("git") or subprocess.run(command, cwd=ROOT).returncode:
+            print(f"Commit {FIRST_RELEASE} is not in this clone, so it is left out.")
+            return None
+        shutil.unpack_archive(archive, folder)
+        # This release keeps its compiled code and dbt's parse from run to run, so that one must.
+        measure(sys.executable, "-m", "compileall", "lesql", cwd=folder)
+        measure(sys.executable, "-m", "lesql", "run", "seeds/example/study.yml", cwd=folder)
+        return folder
+
+
+def verdict(what: str, figure: float, target: float) -> None:
+    outcome = "met   " if figure <= target else "MISSED"
+    print(f"{outcome} {what}: {figure:.3g} (at most {target:.3g})", flush=True)
+
+
+def against_earlier(what: str, run: Measured, earlier: list[Measured], target: float = 1) -> None:
+    for other in earlier:
+        verdict(f"{what} over {FIRST_RELEASE}", run.seconds / other.seconds, target)

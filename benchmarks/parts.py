@@ -1,0 +1,136 @@
+"""What each part of the benchmarks measures, and its targets."""
+
+import shutil
+from pathlib import Path
+
+from benchmarks import data, peers
+from benchmarks.bench import ROOT, Bench, against_earlier, verdict
+from benchmarks.measure import Measured, measure
+
+
+def small(bench: Bench) -> None:
+    smallest, demo_folder = bench.folder / "smallest", bench.folder / "demo"
+    data.write_smallest_dbt_project(smallest)
+
+    def demo_anew() -> Measured:
+        shutil.rmtree(demo_folder, ignore_errors=True)
+        return measure("lesql", "demo", demo_folder)
+
+    # Both keep dbt's parse of their project from a first run.
+    measure("dbt", "run", cwd=smallest)
+    demo_anew()
+    floor, demo, run, wide, regions, *earlier = bench.in_turn(
+        {
+            "the smallest dbt project": lambda: measure("dbt", "run", cwd=smallest),
+            "the demo, with simulation and report": demo_anew,
+            "the demo's run alone": bench.run(demo_folder / "study.yml"),
+            "72 programmes": bench.run(data.write_wide_study(bench.folder / "wide")),
+            "johnson_2019.yml": bench.run(ROOT / "examples/johnson_2019.yml"),
+            **bench.earlier("the demo", "demo", bench.folder / "earlier_demo"),
+        }
+    )
+    verdict("the run over the smallest project", run.seconds / floor.seconds, 1.5)
+    verdict("the demo over the smallest project", demo.seconds / floor.seconds, 2)
+    verdict("72 programmes over the demo", wide.seconds / demo.seconds, 1)
+    verdict("72 programmes, GB", wide.gigabytes, 1)
+    verdict("johnson_2019.yml over the demo", regions.seconds / demo.seconds, 1.5)
+    against_earlier("the demo", demo, earlier)
+
+
+def large(bench: Bench) -> None:
+    many, long, few = _cohort(bench, 10**7), _cohort(bench, 10**7, 21), _cohort(bench, 10**6)
+    *earlier, tenth, more, longer, run = bench.in_turn(
+        {
+            **bench.earlier_run("10 million", many),
+            "1 million": bench.run(few),
+            "with five more models": bench.run(data.write_study(few.parent, more_models=True)),
+            "10 million, for 21 years": bench.run(long),
+            "10 million, for 7 years": bench.run(many),
+        }
+    )
+    verdict("time at ten times the patients", run.seconds / tenth.seconds, 11)
+    verdict("time with five more models", more.seconds / tenth.seconds, 1.3)
+    verdict("Lexis at three times the follow-up", longer.stage("lexis") / run.stage("lexis"), 1.3)
+    against_earlier("10 million", run, earlier)
+    if peers.is_installed("pyears"):
+        seconds = peers.split_seconds("pyears", many.parent, bench.database)
+        verdict("Lexis cells over pyears", run.stage("lexis") / seconds, 1 / 16)
+        verdict("whole run over pyears' split", run.seconds / seconds, 0.6)
+    if peers.is_installed("popEpi"):
+        study = _cohort(bench, 250_000)
+        (run,) = bench.in_turn({"250,000": bench.run(study)})
+        seconds = peers.split_seconds("popEpi", study.parent, bench.database)
+        print(f"  Lexis cells over popEpi: {run.stage('lexis') / seconds:.3f}")
+
+
+def whole_job(bench: Bench) -> None:
+    if not peers.is_installed("pyears"):
+        return
+    for patients in (45_000, 10**6):
+        study = _cohort(bench, patients)
+        label = f"{bench.scale_to(patients):,} patients"
+        ours, theirs = bench.in_turn(
+            {label: bench.run(study), "the same in R": peers.whole_job(study.parent)}
+        )
+        peers.compare_life_expectancies(study.parent, bench.database)
+        print(f"  lesql over R: {ours.seconds / theirs.seconds:.2f}")
+
+
+def survival(bench: Bench) -> None:
+    folder = bench.folder / "survival"
+    data.write_patients(folder, patients := bench.scale_to(100_000))
+    study = data.write_survival_study(folder)
+    (run,) = bench.in_turn({f"net survival of {patients:,} patients": bench.run(study)})
+    if peers.is_installed("rs.surv"):
+        seconds = peers.net_survival_seconds(folder, bench.database)
+        verdict("observed survival over rs.surv", run.stage("observed survival") / seconds, 0.1)
+
+
+def states(bench: Bench) -> None:
+    study = _simulated(bench, 10**6, "cd4_counts", "--like", "current_cd4")
+    moving, fixed = bench.in_turn(
+        {"current CD4": bench.run(study), "baseline CD4": bench.run(data.with_baseline_cd4(study))}
+    )
+    verdict("current over baseline CD4", moving.seconds / fixed.seconds, 2)
+    verdict("current CD4, GB", moving.gigabytes, 4)
+
+
+def rerun(bench: Bench) -> None:
+    study = _simulated(bench, 3_000_000, "visits")
+    edited = bench.run(data.with_another_model(study), is_rerun=True)
+    first, again = bench.in_turn({"the first run": bench.run(study), "a rerun": edited})
+    verdict("a rerun over the first run", again.seconds / first.seconds, 1 / 3)
+
+
+def national(bench: Bench) -> None:
+    study, limit = _simulated(bench, 30_000_000, "visits"), ("--memory-limit", "5GB")
+    first, again, *earlier = bench.in_turn(
+        {
+            "the first run": bench.run(study, *limit),
+            "a rerun": bench.run(data.with_another_model(study), *limit, is_rerun=True),
+            **bench.earlier_run("the first run", study, *limit),
+        },
+        repeats=1,
+    )
+    verdict("national scale, GB", first.gigabytes, 8)
+    verdict("a rerun over the first run", again.seconds / first.seconds, 0.1)
+    against_earlier("national scale", first, earlier, 0.5)
+
+
+def _cohort(bench: Bench, patients: int, mean_years: int = 7) -> Path:
+    folder = bench.folder / f"{patients}_{mean_years}"
+    data.write_patients(folder, bench.scale_to(patients), mean_years)
+    return data.write_study(folder)
+
+
+def _simulated(bench: Bench, patients: int, events: str, *options: str) -> Path:
+    folder, patients = bench.folder / "simulated", bench.scale_to(patients)
+    measure("lesql", "simulate", folder, "--patients", patients, "--format", "parquet", *options)
+    rows = data.rows_in(folder / f"extract/{events}.parquet")
+    print(f"  {patients:,} patients and {rows:,} rows of {events}", flush=True)
+    return folder / "study.yml"
+
+
+PARTS = {
+    part.__name__: part for part in (small, large, whole_job, survival, states, rerun, national)
+}
