@@ -110,9 +110,8 @@ def _fit_group(
 ) -> Fit:
     analysis, model = named.analysis, named.analysis.model
     formula, random = terms.model_terms(analysis), model.random_intercept
-    random_levels = [
-        level for level in order.get(random or "", []) if level in set(rows[random or ""])
-    ]
+    present = set(rows[random].unique()) if random else set()
+    random_levels = [level for level in order.get(random or "", []) if level in present]
     if model.kind == "cox":
         regression = Regression(formula, order, solvers.solve_cox, "joining", analysis.imputations)
     else:

@@ -133,7 +133,10 @@ class LifeTablePlan:
             name, known | {fit.group[name] for fit in self.fits if name in fit.group}
         )
 
-    def populations(self) -> Iterator[Population]:
+    def populations(self) -> list[Population]:
+        return self.inputs.once((Population, self.named.name), lambda: list(self._populations()))
+
+    def _populations(self) -> Iterator[Population]:
         analysis = self.named.analysis
         # A changing level varies fastest, so that the levels of one patient lie together.
         names = sorted(terms.model_covariates(analysis), key=lambda name: name == analysis.changing)

@@ -150,7 +150,9 @@ def _lacking_levels(fit: Fit, grid: pl.DataFrame) -> Flags:
     flags = np.zeros(len(grid), np.int32)
     for variable in fit.design.levels:
         at_boundary = [levels[variable] for levels in fit.boundary if variable in levels]
-        is_known = fit.design.covers(grid, variable) | grid[variable].is_in(at_boundary).to_numpy()
+        is_known = fit.design.covers(grid, variable)
+        if at_boundary:
+            is_known |= grid[variable].is_in(at_boundary).to_numpy()
         flags[~is_known] |= _WITHOUT_LEVEL.get(variable, Flag.NO_DATA)
     return flags
 

@@ -71,18 +71,23 @@ def life_table_inputs(fits: Ref) -> LifeTableInputs:
     def working(name: str) -> Ref:
         return Ref(fits.session, f"{WORK_SCHEMA}.{name}")
 
-    study = study_of(working("study"))
+    def small(name: str) -> Frame:
+        if name not in memory:
+            memory[name] = working(name).frame()
+        return memory[name]
+
+    study, memory = study_of(working("study")), _memory_of(working("study").frame("run_id").item())
     return LifeTableInputs(
         study,
         fits.frame(),
         working("analysis_cells").table(),
         working("strata").table(),
-        working("reference_rates").frame(),
-        working("reference_strata").frame(),
-        working("follow_up_lengths").frame(),
-        working("fitted_moves").frame() if study.asks_for("changing") else Frame(),
-        working("level_follow_up").frame(),
-        _memory_of(working("study").frame("run_id").item()),
+        small("reference_rates"),
+        small("reference_strata"),
+        small("follow_up_lengths"),
+        small("fitted_moves") if study.asks_for("changing") else Frame(),
+        small("level_follow_up"),
+        memory,
     )
 
 

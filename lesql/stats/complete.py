@@ -98,5 +98,11 @@ def _step_back(
     background = reference / np.maximum(rate, 1e-300)
     if later is None:
         return 1 / rate, background
+    # In place, as this runs for every age of every draw.
     survival = np.exp(-rate)
-    return 0.5 + survival * (0.5 + later[0]), background * (1 - survival) + survival * later[1]
+    years, share = later[0] + 0.5, later[1] - background
+    years *= survival
+    years += 0.5
+    share *= survival
+    share += background
+    return years, share

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lesql.stats.arrays import Array
 Derivatives = tuple[float, Array, Array]
 _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
+_SPARSE_FROM, _SPARSE_SHARE = 1_000_000, 0.1
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,23 @@ def maximise(
 
 def weighted_gram(matrix: Array, weights: Array) -> Array:
     return matrix.T @ (matrix * weights[:, None])
+
+
+def gram_of(matrix: Array) -> Callable[[Array], Array]:
+    """`weighted_gram` for many weights. A large matrix that is mostly indicators is made sparse."""
+    if matrix.size < _SPARSE_FROM or np.count_nonzero(matrix) > _SPARSE_SHARE * matrix.size:
+        return partial(weighted_gram, matrix)
+    from scipy import sparse
+
+    transposed = sparse.csr_array(matrix.T)
+    rows = transposed.T.tocsr()
+
+    def gram(weights: Array) -> Array:
+        weighted = transposed.copy()
+        weighted.data *= weights[weighted.indices]
+        return (weighted @ rows).toarray()
+
+    return gram
 
 
 def _inverse(information: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from lesql.stats.arrays import Array
-from lesql.stats.newton import Derivatives, Estimate, maximise, weighted_gram, whitening
+from lesql.stats.newton import Derivatives, Estimate, gram_of, maximise, whitening
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def fit_rates(
     The Poisson log likelihood is that of the individual lifetimes, sum(d log rate - t rate), so
     it does not depend on how the cells are cut.
     """
-    deaths, exposure = cells.deaths, cells.person_years
+    deaths, exposure, gram = cells.deaths, cells.person_years, gram_of(matrix)
 
     def likelihood(coefficients: Array) -> Derivatives:
         excess = np.exp(matrix @ coefficients)
@@ -42,7 +42,7 @@ def fit_rates(
         curvature = share**2 * (
             deaths - dispersion * (1 + dispersion * deaths) * (mean / damping) ** 2
         )
-        return float(value), matrix.T @ score, weighted_gram(matrix, curvature - score)
+        return float(value), matrix.T @ score, gram(curvature - score)
 
     def extra_variance(coefficients: Array) -> Array:
         excess = np.exp(matrix @ coefficients)
@@ -51,10 +51,10 @@ def fit_rates(
         mean = exposure * rate
         added = cells.squared_weights - deaths - dispersion * mean**2
         if dispersion == 0:
-            return weighted_gram(matrix, added * effect**2)
+            return gram(added * effect**2)
         # The dispersion takes up much of the weights' variance, so only the rest is added.
-        information = weighted_gram(matrix, mean * (1 + dispersion * mean) * effect**2)
-        return _positive_part(weighted_gram(matrix, added * effect**2), information)
+        information = gram(mean * (1 + dispersion * mean) * effect**2)
+        return _positive_part(gram(added * effect**2), information)
 
     if start is None:
         start = np.zeros(matrix.shape[1])
