@@ -12,9 +12,11 @@ lesql:
       config_options:
         # The drivers in BI tools cannot open newer formats.
         storage_compatibility_version: v1.0.0
-        # Merging row groups and compressing IDs each take longer than all of the Lexis split.
+        # Merging row groups takes longer than all of the Lexis split.
         max_vacuum_tasks: 0
-        disabled_compression_methods: fsst
         # Freed memory goes back to the system, for Python to use.
         allocator_background_threads: true
         autoinstall_known_extensions: false
+      settings:
+        # Compressing IDs does too. DuckDB ignores this among the options above.
+        disabled_compression_methods: fsst,alprd

@@ -14,3 +14,23 @@
 {% macro repeatable_sum(value) -%}
   cast(sum(cast({{ value }} as decimal(38, 15))) as double)
 {%- endmacro %}
+
+
+{#
+  The `value` of the row with the lowest `rank`, and of two such the lower. They share one number,
+  so that a plain min, which can spill to disk, finds it.
+#}
+{% macro first_ranked(value, rank, condition) -%}
+  {%- set span = 10 ** 10 -%}
+  cast(min(case
+    when {{ condition }}
+      then cast({{ rank }} * {{ span }} as decimal(18, 5)) + cast(least({{ value }}, 9e9) as decimal(18, 5))
+  end) % {{ span }} as double)
+{%- endmacro %}
+
+
+{# The values of `content` that occur more than once. Sorting needs less memory than grouping. #}
+{% macro repeated(content, rows) -%}
+  select content from (select {{ content }} as content from {{ rows }})
+  qualify content = lag(content) over (order by content)
+{%- endmacro %}

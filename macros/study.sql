@@ -31,5 +31,5 @@
 
 {# Waits for a model that is not read, so that two large queries do not compete for memory. #}
 {% macro after(name) -%}
-  {%- do ref('lesql', name) -%}
+  {%- if model['resource_type'] != 'unit_test' -%}{%- do ref('lesql', name) -%}{%- endif -%}
 {%- endmacro %}

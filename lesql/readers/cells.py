@@ -7,6 +7,7 @@ from lesql.readers.raw import NUMBER_MARK, RawColumn
 from lesql.sql import identifier, literal, literals, number_as_text
 
 _FRACTIONAL = ("DOUBLE", "DECIMAL")
+_LONGEST_BLANK = max(map(len, values.BLANKS))
 _SPACES = ("' '", "chr(9)", "chr(160)")
 # An ID as a spreadsheet shortens it, which loses digits.
 ROUNDED_ID = r"\d([.,]\d+)?E\+\d+"
@@ -37,6 +38,8 @@ def tidy_value(column: Column, source: RawColumn) -> str:
     text = as_text(source)
     if (column.kind, source.type) in (("date", "DATE"), ("number", "DOUBLE"), ("flag", "BOOLEAN")):
         return source.sql
+    if column.kind == "number" and source.is_numeric and "INT" in source.type:
+        return source.sql
     if column.kind == "date":
         return f"case when strlen({text}) <> 10 then error('untidy') else {text} end"
     if column.kind in ("sex", "code"):
@@ -61,9 +64,13 @@ def is_untidy(column: Column, source: RawColumn) -> str:
         )
     if column.kind != "id":
         return "false"
-    tests = [f"contains({name}, '{part}')" for part in ("+", "otal", "OTAL")]
-    tests += [f"ends_with({name}, '.0')", _is_odd_text(name)]
-    return f"bool_or({' or '.join(tests)})"
+    inner = [f"contains({name}, '{part}')" for part in ("+", "otal", "OTAL")]
+    ends = [f"ends_with({name}, {end})" for end in ("'.0'", *_SPACES)]
+    is_blank = f"{name} in ({literals(values.BLANKS)})"
+    blank = f"case when strlen({name}) <= {_LONGEST_BLANK} then {is_blank} end"
+    # Spaces, tabs and # all sort before $, and one comparison is quicker than three.
+    starts = [f"{name} < '$'", f"starts_with({name}, chr(160))"]
+    return f"bool_or({' or '.join([*inner, *ends, *starts, blank])})"
 
 
 def _is_odd_text(text: str) -> str:

@@ -16,11 +16,11 @@ with strata as (
 reaches as (
     select
         stratum,
-        min(entry_tick) as first_tick,
-        max(exit_tick) as last_tick,
-        min(entry_tick - start_tick) as shortest_ticks,
-        max(exit_tick - start_tick) as longest_ticks
-    from {{ ref('lesql', 'spells') }}
+        min(first_tick) as first_tick,
+        max(last_tick) as last_tick,
+        min(shortest_ticks) as shortest_ticks,
+        max(longest_ticks) as longest_ticks
+    from {{ ref('lesql', 'stratum_exits') }}
     group by stratum
 ),
 

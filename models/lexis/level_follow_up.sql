@@ -1,11 +1,6 @@
 with exits as (
-    select
-        stratum,
-        cast(round((exit_tick - start_tick) / {{ year_ticks() }}) as integer) as years,
-        sum(weight) as patients
-    from {{ ref('lesql', 'spells') }}
-    where imputation = 1 and not is_continued
-    group by all
+    select * from {{ ref('lesql', 'stratum_exits') }}
+    where patients is not null
 ),
 
 strata as (

@@ -83,40 +83,49 @@ net as (
     group by all
 ),
 
-spans as (
+running as (
     select
-        stratum,
-        band,
-        birth_year,
-        {{ each_integer('min(calendar_year)', 'max(calendar_year)') }} as calendar_year
+        *,
+        {% for scale, type in scales.items() %}
+            cast(sum({{ scale }}_edges) over to_date as {{ type }}) as {{ scale }}_open,
+            cast(sum({{ scale }}_birthday_ticks) over to_date as {{ type }})
+                as {{ scale }}_birthdays,
+        {% endfor %}
+        lead(calendar_year, 1, calendar_year + 1) over to_date - 1 as last_year
     from net
-    group by stratum, band, birth_year
+    window to_date as (
+        partition by stratum, band, birth_year order by calendar_year rows unbounded preceding
+    )
+),
+
+-- The sums hold until the next year that has an edge.
+carried as (
+    select
+        * exclude (calendar_year),
+        calendar_year as edge_year,
+        {{ each_integer('calendar_year', 'if(unweighted_open = 0, calendar_year, last_year)') }}
+            as calendar_year
+    from running
 ),
 
 -- An edge gives the rest of its own year. All earlier edges give a whole one, of which the part
 -- before the birthday is the running sum of birthday offsets.
 years as (
     select
-        spans.*,
+        stratum,
+        band,
+        calendar_year,
         {% for scale in scales %}
-            coalesce(sum(net.{{ scale }}_edges) over to_date, 0) * {{ year }}
-            - coalesce(net.{{ scale }}_elapsed_ticks, 0) as {{ scale }}_ticks,
-            coalesce(sum(net.{{ scale }}_birthday_ticks) over to_date, 0)
-            + coalesce(net.{{ scale }}_ticks_to_birthday - net.{{ scale }}_birthday_ticks, 0)
-                as {{ scale }}_before_birthday,
+            {{ scale }}_open * {{ year }}
+            - if(calendar_year = edge_year, {{ scale }}_elapsed_ticks, 0) as {{ scale }}_ticks,
+            {{ scale }}_birthdays + if(
+                calendar_year = edge_year,
+                {{ scale }}_ticks_to_birthday - {{ scale }}_birthday_ticks,
+                0
+            ) as {{ scale }}_before_birthday,
         {% endfor %}
-        spans.calendar_year - spans.birth_year as age_after_birthday
-    from spans
-    left join net
-        on
-            spans.stratum = net.stratum
-            and spans.band = net.band
-            and spans.birth_year = net.birth_year
-            and spans.calendar_year = net.calendar_year
-    window to_date as (
-        partition by spans.stratum, spans.band, spans.birth_year
-        order by spans.calendar_year rows unbounded preceding
-    )
+        calendar_year - birth_year as age_after_birthday
+    from carried
 ),
 
 -- Intervals are (start, end], so a death belongs to the tick before it.

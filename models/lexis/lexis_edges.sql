@@ -10,6 +10,7 @@
     +1         30             0.25     0.25         0 to 1         +30.25 beyond 0, +31.25 beyond 1
     -1         32             0.75     0            0 to 1         -32.75 beyond both
 -#}
+{{ after('strata') }}
 {% set year = year_ticks() %}
 {% set kinds = [
     ('anchor_tick', 1, 'first_anniversary', 'last_anniversary'),

@@ -150,20 +150,41 @@ unit_tests:
         year,age,person_years,deaths
         30,30,1,1
 
+  - name: a_patient_leaves_once_at_the_nearest_year
+    model: stratum_exits
+    description: A spell that is continued, or of a later imputation, reaches but does not count.
+    overrides:
+      macros: {year_ticks: 4}
+    given:
+      - input: ref('spells')
+        format: csv
+        rows: |
+          stratum,imputation,is_continued,weight,start_tick,entry_tick,exit_tick
+          1,1,false,2,10,11,21
+          1,1,true,5,0,2,13
+          1,2,false,7,20,22,32
+          1,1,false,1,0,0,4
+    expect:
+      format: csv
+      rows: |
+        stratum,years,patients,first_tick,last_tick,shortest_ticks,longest_ticks
+        1,3,2,2,32,1,13
+        1,1,1,0,4,0,4
+
   - name: a_level_has_its_own_length_of_follow_up
     model: level_follow_up
     description: Ten patients of the early era reach 9 years, and too few of the late one reach 4.
     overrides:
-      macros: {year_ticks: 4, lesql.read_study_sql: 'sex,'}
+      macros: {lesql.read_study_sql: 'sex,'}
     given:
       - {input: "ref('study')", rows: []}
-      - input: ref('spells')
+      - input: ref('stratum_exits')
         format: csv
         rows: |
-          stratum,imputation,is_continued,weight,start_tick,exit_tick
-          1,1,false,10,0,36
-          2,1,false,10,0,12
-          2,1,false,9,0,16
+          stratum,years,patients
+          1,9,10
+          2,3,10
+          2,4,9
       - input: ref('strata')
         format: csv
         rows: |

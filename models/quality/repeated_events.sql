@@ -1,7 +1,7 @@
 {{ after('repeated_keys') }}
 
--- Sorting a hash keeps hundreds of millions of visits small. These are only reported, so a rare
--- collision does no harm.
+-- A hash keeps hundreds of millions of visits small. These are only reported, so a rare collision
+-- does no harm.
 with hashed as not materialized (
     select
         table_name,
@@ -13,8 +13,7 @@ with hashed as not materialized (
 ),
 
 repeated as (
-    select content from hashed
-    qualify content = lag(content) over (order by content)
+    {{ repeated('content', 'hashed') }}
 )
 
 select

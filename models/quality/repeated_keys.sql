@@ -10,10 +10,8 @@
         {{ key if key == 'patient_id' else 'null' }} as patient_id
     from {{ extract('extract_' ~ table) }}
     where
-        {{ key }} in (
-            select {{ key }} from {{ extract('extract_' ~ table) }}
-            group by {{ key }}
-            having count(*) > 1
-        )
+        {{ key }} is not null
+        and hash({{ key }}) in ({{ repeated('hash(' ~ key ~ ')', extract('extract_' ~ table)) }})
+    qualify count(*) over (partition by {{ key }}) > 1
     {% if not loop.last %}union all{% endif %}
 {% endfor %}
