@@ -11,12 +11,13 @@ from weakref import WeakKeyDictionary
 from lesql.console.notebook import headlines_html
 from lesql.databases.address import extract_source
 from lesql.errors import LesqlError, suggestion
-from lesql.pipeline.build import BUILD_FILE, ModelError, Progress, build
+from lesql.pipeline.build import BUILD_FILE, ModelError, build
 from lesql.pipeline.checking import CHECKED_MODELS, GATES, Checked, read_checked
 from lesql.pipeline.connections import connect, refuse_url
 from lesql.pipeline.options import Resources
 from lesql.pipeline.scratch import scratch_folder
 from lesql.pipeline.staging import REPLACES_OPEN_FILES, staged
+from lesql.pipeline.worker_process import Progress
 from lesql.project import OWNER_MARK, PATIENT_SCHEMA, RESULTS_SCHEMA, WORK_SCHEMA, result_tables
 from lesql.study.load import load_study
 from lesql.study.schema import Study

@@ -14,6 +14,7 @@ import lesql
 from lesql.console import terminal
 from lesql.databases.address import is_url, refuse_password
 from lesql.errors import LesqlError
+from lesql.pipeline.worker_process import worker_ahead
 
 # The run finished and its tables are written, but a requested result could not be produced.
 RESULTS_MISSING = 3
@@ -90,7 +91,7 @@ def main() -> None:
 @click.option("--full-refresh", is_flag=True, help="Reuse nothing of the last run.")
 def run(study: Path, database: Path, timings: bool, **options: Any) -> None:
     """Build every table of STUDY."""
-    with terminal.progress() as progress:
+    with worker_ahead(), terminal.progress() as progress:
         results = lesql.run(study, database, progress=progress, **options)
     terminal.show_results(results)
     if timings:
@@ -106,7 +107,7 @@ def run(study: Path, database: Path, timings: bool, **options: Any) -> None:
 )
 def check(study: Path, database: Path | None) -> None:
     """Read STUDY and its extract and report problems, fitting no mortality model."""
-    with terminal.progress() as progress:
+    with worker_ahead(), terminal.progress() as progress:
         found = lesql.check(study, database, progress=progress)
     terminal.show_check(found, database)
     if found.reasons_to_stop:
@@ -140,12 +141,13 @@ def schema() -> None:
 def demo(folder: Path) -> None:
     """Simulate a cohort of the paper's size in FOLDER, run it and write the report."""
     click.echo(f"Simulating {_DEMO_PATIENTS:,} patients in {folder}", err=True)
-    study = lesql.simulate(folder, _DEMO_PATIENTS)
-    # Matplotlib loads while dbt, which needs only one core to start, is busy in its own process.
-    run_study = lesql.run
-    Thread(target=import_module, args=["lesql.report"]).start()
-    with terminal.progress() as progress:
-        results = run_study(study, folder / "lesql.duckdb", progress=progress)
+    with worker_ahead():
+        study = lesql.simulate(folder, _DEMO_PATIENTS)
+        # Matplotlib loads while dbt, which mostly needs one core, is busy in its own process.
+        run_study = lesql.run
+        Thread(target=import_module, args=["lesql.report"]).start()
+        with terminal.progress() as progress:
+            results = run_study(study, folder / "lesql.duckdb", progress=progress)
     terminal.show_results(results)
     click.echo(f"Report: {lesql.write_report(results.database, folder / 'report.html')}")
 

@@ -67,13 +67,31 @@ def result_models() -> dict[str, ResultModel]:
     return found
 
 
+@dataclass(frozen=True)
+class OptionalModel:
+    """One that has work only if the study has the key `asked_by`."""
+
+    asked_by: str
+    description: str
+    schema: str
+    # Of a working model's columns, if any model reads it while it has no work.
+    types: dict[str, str]
+
+
 @cache
-def optional_models() -> dict[str, str]:
-    """Each model that has work only if the study has a certain key, with that key."""
+def optional_models() -> dict[str, OptionalModel]:
     texts = (file.read_bytes() for file in sorted(ROOT.glob("models/*/*.yml")))
-    models = (_model_in(text) for text in texts if b"asked_by:" in text)
-    return {model["name"]: model["config"]["meta"]["asked_by"] for model in models}
+    return {
+        model["name"]: OptionalModel(
+            model["config"]["meta"]["asked_by"],
+            model["description"],
+            model["config"].get("schema", WORK_SCHEMA),
+            {c["name"]: c["data_type"] for c in model.get("columns", ()) if "data_type" in c},
+        )
+        for model in (_model_in(text) for text in texts if b"asked_by:" in text)
+    }
 
 
+@cache
 def _model_in(text: bytes) -> dict[str, Any]:
     return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))["models"][0]

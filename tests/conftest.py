@@ -1,12 +1,14 @@
 import gc
 import os
 import tempfile
+from contextlib import nullcontext
 
 import in_process
 import pytest
 from hypothesis import settings
 
 import lesql
+from lesql import cli
 from lesql.pipeline import build
 from lesql.project import SEEDS
 
@@ -14,7 +16,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 pytest.register_assert_rewrite("support")
-REAL_WORKER = build._run_worker
+REAL_WORKER = build.run_worker
 gc.set_threshold(100_000)  # As in the worker, collecting would only re-scan dbt's objects.
 
 
@@ -25,13 +27,14 @@ def own_cache_and_environment():
         patch.setenv("XDG_CACHE_HOME", cache)
         for name in [name for name in os.environ if name.startswith(("LESQL_", "DBT_"))]:
             patch.delenv(name)
-        patch.setattr(build, "_run_worker", in_process.run_worker)
+        patch.setattr(build, "run_worker", in_process.run_worker)
+        patch.setattr(cli, "worker_ahead", nullcontext)
         yield
 
 
 @pytest.fixture
 def own_process(monkeypatch):
-    monkeypatch.setattr(build, "_run_worker", REAL_WORKER)
+    monkeypatch.setattr(build, "run_worker", REAL_WORKER)
 
 
 @pytest.fixture(scope="session")

@@ -1,29 +1,25 @@
 """Runs the dbt project in a process of its own, on the database in a work folder."""
 
 import hashlib
-import json
 import os
 import re
 import secrets
 import shutil
-import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import platformdirs
 
 from lesql.errors import LesqlError
 from lesql.pipeline.options import Resources
 from lesql.pipeline.scratch import scratch_folder
+from lesql.pipeline.worker_process import Progress, run_worker
 from lesql.project import ROOT, SKIPPED_VARIABLE, STUDY_VARIABLE, optional_models
 from lesql.study.load import load_study
 
-# Called with the model that has begun, how many are done, and how many there are.
-Progress = Callable[[str, int, int], None]
 # Always the same relative name, so that dbt's parse of the project stays valid between runs.
 BUILD_FILE = "lesql_build.duckdb"
 _PARSED = "partial_parse.msgpack"
@@ -74,7 +70,7 @@ def _call_dbt(
 ) -> dict[str, float]:
     asks_for = load_study(study).asks_for
     skipped = (
-        [] if select else [name for name, key in optional_models().items() if not asks_for(key)]
+        [] if select else [n for n, own in optional_models().items() if not asks_for(own.asked_by)]
     )
     arguments = [
         "run", "--fail-fast", "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
@@ -83,21 +79,13 @@ def _call_dbt(
         *(["--select", *select] if select else []), *(["--exclude", *skipped] if skipped else []),
         *(["--full-refresh"] if full_refresh else []),
     ]  # fmt: skip
-    environment = {name: value for name, value in os.environ.items() if not name.startswith("DBT_")}
-    environment |= resources.environment() | {
+    environment = resources.environment() | {
         STUDY_VARIABLE: str(study.absolute()),
         SKIPPED_VARIABLE: " ".join(skipped),
         "LESQL_DATABASE": BUILD_FILE,
         "LESQL_KEEP_OPEN": "True",
-        "DO_NOT_TRACK": "1",
-        "PYTHONUTF8": "1",
-        "OPENBLAS_NUM_THREADS": "1",  # The matrices are small, so more only wait for each other.
     }
-    if (ROOT / "lesql").is_dir():  # A clone, which need not be installed.
-        environment["PYTHONPATH"] = os.pathsep.join(
-            [str(ROOT), *filter(None, [os.environ.get("PYTHONPATH")])]
-        )
-    message = _run_worker(arguments, folder, environment, progress)
+    message = run_worker(arguments, folder, environment, progress)
     if "seconds" in message:
         return dict(message["seconds"])
     failure = message["failure"]
@@ -105,35 +93,6 @@ def _call_dbt(
     if message.get("failed_model") and not re.search(f"{_NO_MEMORY}|{_NO_DISK}|Traceback", failure):
         raise ModelError(reason, message["failed_model"])
     raise LesqlError(reason)
-
-
-def _run_worker(
-    arguments: list[str], folder: Path, environment: dict[str, str], progress: Progress | None
-) -> dict[str, Any]:
-    """The worker's last message, or else what it printed as it failed."""
-    errors, message = folder / "errors.txt", {}
-    with (
-        errors.open("w") as log,
-        subprocess.Popen(
-            [sys.executable, "-m", "lesql.pipeline.worker", *arguments],
-            cwd=folder,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=log,
-        ) as worker,
-    ):
-        try:
-            for line in filter(bytes.strip, worker.stdout or ()):
-                message = json.loads(line)
-                if progress and "model" in message:
-                    progress(message["model"], message["done"], message["total"])
-            worker.wait()
-        finally:
-            worker.kill()
-    if "seconds" in message or message.get("failure"):
-        return message
-    return {"failure": errors.read_text(encoding="utf-8", errors="replace")}
 
 
 def _plain(failure: str) -> str:

@@ -13,7 +13,7 @@ from lesql.fitting.published import published_fits
 from lesql.labels import plain_name
 from lesql.pipeline import fingerprints, runs
 from lesql.pipeline.scratch import scratch_folder
-from lesql.pipeline.skipped import write_skipped
+from lesql.pipeline.skipped import skipped_models
 from lesql.pipeline.stored_extract import ExtractLoader, earlier_record
 from lesql.project import SEEDS, WORK_SCHEMA
 from lesql.readers.extract import PREFIX, STORED, Extract
@@ -44,12 +44,15 @@ def load_inputs(
     earlier = earlier_record(connection) if reuses else None
     run = runs.start_run(connection, study_path, run_id)
     study = load_study(study_path)
-    with scratch_folder(_spill_disk(connection)) as scratch, ExitStack() as closing:
+    with (
+        skipped_models(connection, study),
+        scratch_folder(_spill_disk(connection)) as scratch,
+        ExitStack() as closing,
+    ):
         reading = Reading(study, connection, scratch, closing=closing)
         loader = ExtractLoader(reading, study_path.parent, earlier)
         study = _settled(study, loader.found)
         described = _load(replace(reading, study=study), loader, study_path.parent, run_id)
-    write_skipped(connection, study)
     texts = {name: json.dumps(value, ensure_ascii=False) for name, value in described.items()}
     return pl.DataFrame(run | texts | {"settings": study.model_dump_json(by_alias=True)})
 

@@ -1,4 +1,4 @@
-"""The process in which dbt runs. It reports to its parent as JSON lines on standard output."""
+"""The process in which dbt runs. It reads one job as JSON, and reports as lines of JSON."""
 
 import gc
 import json
@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 
@@ -24,7 +25,11 @@ def main() -> None:
     gc.set_threshold(500_000)
     # Two models run at once, and each short call out of Python would otherwise wait 5 ms to return.
     sys.setswitchinterval(0.0002)
-    invoke(sys.argv[1:], lambda message: write(json.dumps(message)))
+    import_module("dbt.cli.main")
+    job = json.loads(sys.stdin.buffer.read() or sys.exit())
+    os.chdir(job["folder"])
+    os.environ.update(job["environment"])
+    invoke(job["arguments"], lambda message: write(json.dumps(message)))
     os._exit(0)  # Tearing down the interpreter takes most of a second, and all is written.
 
 

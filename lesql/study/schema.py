@@ -90,6 +90,14 @@ class Include(Section):
     max_gap_days: Days | None = None
     where: str | None = None
 
+    @property
+    def limits_gaps(self) -> bool:
+        return self.max_gap_days is not None
+
+    @property
+    def imputes_cd4(self) -> bool:
+        return self.missing_cd4 == "impute"
+
 
 class Landmark(Section):
     date: Day | None = None
@@ -310,7 +318,7 @@ class Analysis(Section):
 
     @property
     def imputations(self) -> int:
-        imputes = self.follow_up.imputes_deaths or self.include.missing_cd4 == "impute"
+        imputes = self.follow_up.imputes_deaths or self.include.imputes_cd4
         return self.imputation.count if imputes else 1
 
     @property
@@ -318,6 +326,10 @@ class Analysis(Section):
         if self.imputation.seed is not None:
             return self.imputation.seed
         return (self.life_table or LifeTable()).seed
+
+    @property
+    def needs_risk_sets(self) -> bool:
+        return bool(self.model.kind == "cox" or self.cumulative_hazard or self.observed_survival)
 
     def column_of(self, covariate: str) -> str:
         own = self.covariates[covariate]

@@ -134,9 +134,7 @@ def _cohort_row(number: int, analysis: Analysis) -> dict[str, object]:
 
 def _needs_row(number: int, analyses: list[Analysis]) -> dict[str, object]:
     """Apart from the cohort's rules, so that another model leaves its follow-up as it is."""
-    timed = [
-        a for a in analyses if a.model.kind == "cox" or a.cumulative_hazard or a.observed_survival
-    ]
+    timed = [analysis for analysis in analyses if analysis.needs_risk_sets]
     return {
         "cohort_id": number,
         "needs_entrants": any(a.life_table and a.life_table.entrants for a in analyses),

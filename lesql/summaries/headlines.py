@@ -1,10 +1,12 @@
 """The few life expectancies that the terminal, a notebook and the report lead with."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from lesql.labels import ALL
 from lesql.sql import identifier, literal, literals
-from lesql.study.schema import Study
+
+if TYPE_CHECKING:
+    from lesql.study.schema import Study
 
 MOST_ROWS = 40
 HEADINGS = [
@@ -12,7 +14,7 @@ HEADINGS = [
 ]  # fmt: skip
 
 
-def headline_query(study: Study) -> str:
+def headline_query(study: "Study") -> str:
     """The rows that standardise over every covariate, at the shortest survival with a result."""
     pooled = "".join(f" and {identifier(name)} = {literal(ALL)}" for name in study.covariates)
     return (

@@ -5,6 +5,8 @@ models:
       outcome.
     config:
       materialized: lesql_table
+      meta:
+        asked_by: include.imputes_cd4
     data_tests:
       - lesql.grain:
           arguments:

@@ -3,6 +3,9 @@ models:
     description: >-
       Sums and cross-products for the regression of root CD4, for each cohort, sex, programme and
       outcome.
+    config:
+      meta:
+        asked_by: include.imputes_cd4
     data_tests:
       - lesql.grain:
           arguments:

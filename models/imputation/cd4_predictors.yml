@@ -4,3 +4,5 @@ models:
     config:
       materialized: lesql_view
       schema: patient_data
+      meta:
+        asked_by: include.imputes_cd4

@@ -5,6 +5,8 @@ models:
       of bands.
     config:
       materialized: lesql_table
+      meta:
+        asked_by: follow_up.imputes_deaths
     data_tests:
       - lesql.grain:
           arguments:

@@ -15,6 +15,7 @@ from support import BUILT_IN, EXAMPLE, ROOT, command, sorted_table, write_study
 import lesql
 from lesql.errors import LesqlError
 from lesql.pipeline.worker import invoke
+from lesql.project import optional_models
 
 NEW_TABLE = """
 -- depends_on: {{ ref('lesql', 'runs') }}
@@ -74,7 +75,10 @@ def test_lesql_run_gives_the_same_tables_though_it_skips_models(built, example):
         join duckdb_columns() as columns using (table_oid, table_name)
         where tables.schema_name = 'main' and table_name <> 'age_count'
         order by table_name, column_index"""
-    assert "backtests" not in example.seconds
+    assert not {"backtests", "drawn_cd4"} & set(example.seconds)
+    for name, model in optional_models().items():
+        query = f"select column_name, data_type from duckdb_columns() where table_name = '{name}'"
+        assert not model.types or built.rows(query) == example.rows(query)
     assert built.rows(shapes) == example.rows(shapes)
     for name in set(example.tables) - {"runs"}:
         assert sorted_table(built, name).equals(sorted_table(example, name)), name

@@ -14,7 +14,7 @@ from support import EXAMPLE, ROOT, command, program, write_study
 import lesql
 from lesql.errors import LesqlError
 from lesql.pipeline.build import BUILD_FILE
-from lesql.pipeline.runs import start_run
+from lesql.pipeline.inputs import load_inputs
 from lesql.pipeline.scratch import remove_abandoned, scratch_folder
 from lesql.pipeline.staging import staged
 
@@ -37,7 +37,7 @@ def database(tmp_path, example):
 def quick_build(monkeypatch):
     """For tests of what happens around the build."""
 
-    def build(study, folder, *_):
+    def build(study, folder, *_, **__):
         with duckdb.connect(folder / BUILD_FILE) as connection:
             connection.execute("update runs set run_id = 'new'")
 
@@ -123,13 +123,12 @@ def test_a_scratch_folder_in_use_and_a_users_folder_are_left_alone(tmp_path):
     assert list(tmp_path.iterdir()) == [mine.parent]
 
 
-def test_the_worker_reads_no_input_and_ends_with_its_parent():
-    command_line = [sys.executable, "-m", "lesql.pipeline.worker", "--no-such-option"]
+def test_a_worker_ends_without_a_job_or_without_its_parent():
+    command_line = [sys.executable, "-m", "lesql.pipeline.worker"]
     pipe = subprocess.PIPE
     with subprocess.Popen(command_line, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
         worker.stdin.close()
-        worker.stdout.read()
-        assert worker.wait() == 0
+        assert (worker.stdout.read().strip(), worker.wait()) == (b"", 0)
     with subprocess.Popen(command_line, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
         worker.stdout.close()
         assert (worker.wait(), worker.stderr.read()) == (1, b"")
@@ -252,8 +251,9 @@ def test_a_run_drops_the_working_models_of_an_earlier_version(database):
     with duckdb.connect(database) as connection:
         connection.execute("""
             create table patient_data.renamed as select 1 as patient_id;
-            comment on table patient_data.renamed is 'Old. Built by lesql.'""")
-        start_run(connection, STUDY, "next")
+            comment on table patient_data.renamed is 'Old. Built by lesql.';
+            update runs set run_id = 'of another version'""")
+        load_inputs(connection, STUDY, "next")
         left = {
             name for (name,) in connection.sql("select table_name from duckdb_tables()").fetchall()
         }
