@@ -14,6 +14,7 @@ def verdicts():
     return verdicts_of(HARD_CASES, patients=30_000, seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD_CASES)
 def test_a_hard_case_agrees_with_the_fully_known_cohort(verdicts, name):
     verdict = verdicts[name]
@@ -22,6 +23,7 @@ def test_a_hard_case_agrees_with_the_fully_known_cohort(verdicts, name):
     assert any(each.found and each.known.table == "life_expectancy" for each in verdict.comparisons)
 
 
+@pytest.mark.slow
 def test_with_a_registry_only_case_finding_needs_a_warning(verdicts):
     causes = {
         name: verdict.causes

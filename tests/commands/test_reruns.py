@@ -157,6 +157,7 @@ def test_after_random_edits_a_rerun_equals_a_fresh_run(tmp_path, seed, steps):
     assert "extract" in reused
 
 
+@pytest.mark.slow
 def test_another_model_life_table_and_reference_reuse_the_cells(tmp_path):
     analyst = Analyst(tmp_path)
     analyst.run()

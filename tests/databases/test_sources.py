@@ -49,6 +49,7 @@ def store(cursor, name, frame, mark="%s"):
 
 
 @pytest.mark.parametrize("kind", [Postgres, MariaDb, "sqlite"])
+@pytest.mark.slow
 def test_the_results_are_those_from_files(tmp_path, new_database, example, kind):
     tables = {
         n: frame.sample(fraction=1, shuffle=True, seed=1) for n, frame in example_tables().items()
