@@ -57,7 +57,11 @@ def _line(label: str, value: object) -> str:
 def _values_read(results: Results, record: Row, own: str) -> Iterator[str]:
     yield "Values read"
     for name, value in record.items():
-        if value is not None and name != "patient_id" and not name.endswith("_row"):
+        if (
+            value is not None
+            and name not in ("patient_id", "is_empty")
+            and not name.endswith("_row")
+        ):
             yield _line(name.removeprefix("extra_"), value)
     visits = [row["visit_date"] for row in _rows(results, "extract_visits", own)]
     if days := sorted(filter(None, visits)):

@@ -33,6 +33,7 @@ from lesql.study.schema import Study
 # nothing, and each row's place.
 STORED = f"{PATIENT_SCHEMA}.stored_"
 PREFIX = f"{PATIENT_SCHEMA}.extract_"
+_SIGNS_OF_A_PATIENT = ("patient_id", "sex", "birth_date", "start_date", "death_date")
 
 
 @dataclass
@@ -116,8 +117,19 @@ class Extract:
             name = identifier(column.name)
             value = name if column.name in stored else "null"
             listed.append(f"cast({value} as {column.sql_type}) as {name}")
+        if table == "patients":
+            listed.append(f"{self._is_empty(stored)} as is_empty")
         query = f"select {', '.join(listed)} from {STORED}{table}"
         connection.execute(f"create or replace view {PREFIX}{table} as {query}")
+
+    def _is_empty(self, stored: Collection[str]) -> str:
+        """Spreadsheets leave empty rows, which are no patients."""
+        condition = " and ".join(
+            f"{name} is null" for name in _SIGNS_OF_A_PATIENT if name in stored
+        )
+        query = f"from {STORED}patients where {condition or 'true'} limit 1"
+        # DuckDB expects a filter to drop most rows, and would plan the joins for too few.
+        return (condition or "true") if self.reading.connection.sql(query).fetchall() else "false"
 
     def _columns(self, table: str) -> list[Column]:
         return [*TABLES[table], *(self.extras if table in ("patients", "rates") else [])]

@@ -6,4 +6,4 @@ models:
     data_tests:
       - lesql.grain:
           arguments:
-            columns: [patient_id]
+            columns: [patient_row]

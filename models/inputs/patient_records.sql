@@ -25,7 +25,7 @@ strays as (
 select
     patients.* exclude (
         table_row, programme, start_date, age_at_start, last_visit_date, has_id, baseline_cd4,
-        baseline_viral_load, country, region, status
+        baseline_viral_load, country, region, status, is_empty
     ),
     patients.table_row as patient_row,
     closures.programme,
@@ -70,7 +70,7 @@ select
 from patients
 cross join run
 inner join closures on {{ programme_of('patients') }} = closures.programme
-left join last_visits on patients.patient_id = last_visits.patient_id
+left join last_visits on patients.table_row = last_visits.patient_row
 left join registry_checks on closures.programme = registry_checks.programme
 left join strays on patients.patient_id = strays.patient_id
-where {{ is_patient('patients') }}
+where not patients.is_empty

@@ -3,7 +3,7 @@ sources:
     description: The user's tables, typed and in the files' row order. The study model writes them.
     schema: patient_data
     tables:
-      - {name: extract_patients, description: One row for each patient.}
+      - {name: extract_patients, description: "One row for each patient, and any empty rows."}
       - {name: extract_visits, description: One row for each visit.}
       - {name: extract_cd4_counts, description: One row for each CD4 count.}
       - {name: extract_viral_loads, description: One row for each viral load.}

@@ -26,5 +26,5 @@ select
     ) as latest_contact_date
 from patients
 cross join run
-left join last_visits on patients.patient_id = last_visits.patient_id
-where {{ is_patient('patients') }}
+left join last_visits on patients.patient_row = last_visits.patient_row
+where not patients.is_empty
