@@ -13,9 +13,13 @@
 {%- endmacro %}
 
 
-{# Whether the model's stored table will do. If so, the model is done. The results are always built. #}
+{#
+  Whether the model's stored table will do. If so, the model is done. The results are always built,
+  and so is a selection without `study`, which is what notices a change outside the database.
+#}
 {% macro reuse() -%}
   {%- if not lesql.is_working() or should_full_refresh() -%}{{ return(false) }}{%- endif -%}
+  {%- if 'model.lesql.study' not in selected_resources -%}{{ return(false) }}{%- endif -%}
   {%- if lesql.stored_pairs('fingerprints').get(this.schema ~ '.' ~ this.identifier) != lesql.fingerprint() -%}
     {{ return(false) }}
   {%- endif -%}

@@ -53,7 +53,7 @@ def reading_problems(connection, columns="check_name, column_name, row_number"):
 
 def extract_table(connection, name):
     query = f"select * exclude (table_row) from patient_data.extract_{name} order by table_row"
-    frame = connection.sql(query).pl()
+    frame = connection.sql(query).pl().drop("is_empty", strict=False)
     return frame.filter(pl.any_horizontal(pl.all().is_not_null()))
 
 

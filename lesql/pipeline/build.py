@@ -104,7 +104,9 @@ def _plain(failure: str) -> str:
         return "the disk is full. Free some space, or choose another --database or --spill-folder."
     lines = [line.strip() for line in failure.strip().splitlines()]
     if "Traceback" in failure:
-        return f"an unexpected fault in lesql: {lines[-1]}. Set LESQL_DEBUG=1 for the details."
+        raised = [line for line in lines if re.match(r"[\w.]+(Error|Exception):", line)]
+        cause = (raised or lines)[-1].rstrip(".")
+        return f"an unexpected fault in lesql: {cause}. Set LESQL_DEBUG=1 for the details."
     return " ".join(
         line for line in lines if not re.match(r"\w+ Error in model |compiled code at", line)
     )

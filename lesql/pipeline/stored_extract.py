@@ -16,10 +16,17 @@ from lesql.project import WORK_SCHEMA
 from lesql.readers.databases import is_own_database
 from lesql.readers.extract import PREFIX, STORED, Extract, find_extract
 from lesql.readers.facts import ExtractFacts, facts_of
-from lesql.readers.formats import FORMATS, opened_files
+from lesql.readers.formats import FORMATS, UNOPENED, opened_files
 from lesql.readers.inventory import list_files
 from lesql.readers.locate import Located
-from lesql.readers.problems import INVALIDATED, ORIGINS, create_problems, forget_problems
+from lesql.readers.problems import (
+    INPUT_COLUMNS,
+    INVALIDATED,
+    ORIGINS,
+    PROBLEMS,
+    create_problems,
+    forget_problems,
+)
 from lesql.readers.raw import Reading
 from lesql.readers.table_names import match_table
 from lesql.readers.tables import TABLES
@@ -45,7 +52,7 @@ class Record:
 def earlier_record(connection: duckdb.DuckDBPyConnection) -> tuple[str, str] | None:
     """The last run's key and record, unless another version has run since or a table is gone."""
     present = runs.relation_names(connection)
-    if not {_RECORD, fingerprints.FINGERPRINTS, "main.runs"} <= present:
+    if not {_RECORD, fingerprints.FINGERPRINTS, PROBLEMS, INPUT_COLUMNS, "main.runs"} <= present:
         return None
     known = connection.execute(f"select relation from {fingerprints.FINGERPRINTS}").fetchall()
     if not {name for (name,) in known} <= present:
@@ -109,13 +116,17 @@ class ExtractLoader:
     def _load(self, extract: Extract, strata: Sequence[str]) -> Record:
         opened = opened_files(self.reading)
         # The database that is being written has no lasting checksum.
-        paths = [path for path in opened if not is_own_database(self.reading, path)]
+        paths = [
+            path
+            for path, kind in opened.items()
+            if kind != UNOPENED and not is_own_database(self.reading, path)
+        ]
         with ThreadPoolExecutor(1) as pool:
             hashed = pool.map(fingerprints.of_file, paths)
             extract.load(strata)
             checksums = dict(zip(paths, hashed, strict=True))
         # A database can change while its file does not, and a rates table is tidied for the study.
-        is_lasting = "database" not in opened.values() and not extract.has_rates
+        is_lasting = not {"database", UNOPENED} & set(opened.values()) and not extract.has_rates
         key = self.key if opened and is_lasting and self._files() == self.files else ""
         named = {os.path.relpath(path, str(self.source)): own for path, own in checksums.items()}
         fingerprint = fingerprints.digest(key, named, strata)

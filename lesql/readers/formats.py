@@ -35,6 +35,7 @@ _ENDINGS = {
 FORMATS = {ending: kind for kind, endings in _ENDINGS.items() for ending in endings.split()}
 _PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 _PACKINGS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+UNOPENED = "damaged, locked or gone"
 _SIGNATURES = {
     "parquet": rb"PAR1",
     "zip": rb"PK\x03\x04",
@@ -61,10 +62,12 @@ def format_of(reading: Reading, location: Location) -> str:
     """A key of `_ENDINGS`, or else what the file is."""
     if location.address:
         return "database"
-    if not location.path.is_file():
-        raise LesqlError(f"there is no file {location.path}. Paths are relative to the study file.")
     key = (location.path, format_of)
-    if key not in reading.opened:
+    if reading.opened.setdefault(key, UNOPENED) == UNOPENED:
+        if not location.path.is_file():
+            raise LesqlError(
+                f"there is no file {location.path}. Paths are relative to the study file."
+            )
         # To open and close the database being written would release its lock.
         is_own = databases.is_own_database(reading, location.path)
         with plain_errors(location):
@@ -73,7 +76,7 @@ def format_of(reading: Reading, location: Location) -> str:
 
 
 def opened_files(reading: Reading) -> dict[Path, str]:
-    """The format of each file that has been looked into, but for copies."""
+    """The format of each file that has been looked into, or `UNOPENED`, but for copies."""
     keys = (key for key in reading.opened if isinstance(key, tuple) and key[1] is format_of)
     return {key[0]: reading.opened[key] for key in keys if reading.scratch not in key[0].parents}
 

@@ -72,6 +72,7 @@ class _Locator:
         self.found = Located()
         self.sheets: dict[Entry, list[Location]] = {}
         self.hidden: list[Location] = []
+        self.damaged: set[Entry] = set()
         self.raws: dict[tuple[str, Location], RawTable] = {}
 
     def locate(self, extract: Path | Address) -> Located:
@@ -119,7 +120,11 @@ class _Locator:
 
     def _sheets_of(self, entry: Entry) -> list[Location]:
         if entry not in self.sheets:
-            sheets, hidden = open_entry(self.reading, entry)
+            try:
+                sheets, hidden = open_entry(self.reading, entry)
+            except LesqlError:
+                self.damaged.add(entry)
+                raise
             ours = (f"{PATIENT_SCHEMA}.", f"{WORK_SCHEMA}.")
             self.sheets[entry] = [s for s in sheets if not (s.part or "").startswith(ours)]
             self.hidden += hidden
@@ -195,7 +200,7 @@ class _Locator:
                 )
 
     def _guess_main(self, usable: list[Entry], is_one_file: bool) -> None:
-        sheets = [sheet for _, sheet in self._left_over(usable, must_open=is_one_file)]
+        sheets = [sheet for _, sheet in self._left_over(usable, must_open=usable * is_one_file)]
         mapped = self.reading.study.columns
         kinds = ["rates"] if "rates" in mapped and "patients" not in mapped else MAIN_TABLES
         fitting = {
@@ -226,7 +231,11 @@ class _Locator:
             return names_outcomes(name) or name.startswith("patients")
 
         likely = [e for e in usable if is_short or e in self.sheets or is_named(e.name)]
-        for entry, sheet in self._left_over(likely):
+        # Damaged deaths must stop the run, as without them it would end well and be wrong.
+        deaths = [entry for entry in likely if names_outcomes(entry.name)]
+        for entry, sheet in self._left_over(likely, must_open=deaths):
+            if entry in deaths and len(self.sheets[entry]) == 1:
+                self._open(OUTCOMES, sheet)
             name = self._name(sheet) if len(self.sheets[entry]) > 1 else entry.name
             found = self._matched(OUTCOMES, sheet) if is_short or is_named(name) else set()
             is_new = bool(found - own) or (names_outcomes(name) and len(found) > 1)
@@ -245,18 +254,22 @@ class _Locator:
         return {raw.location for raw in self.found.files}
 
     def _left_over(
-        self, entries: list[Entry], must_open: bool = False
+        self, entries: list[Entry], must_open: Collection[Entry]
     ) -> Iterator[tuple[Entry, Location]]:
         """The sheets that no table has, of the files that lie no deeper than those it has."""
         read = self._read_sheets()
         holders = [entry for entry, sheets in self.sheets.items() if read & set(sheets)] or entries
         top = min((_depth(entry.folders) for entry in holders), default=0)
         for entry in (entry for entry in entries if _depth(entry.folders) < top + 1):
-            with suppress(*(() if must_open else (LesqlError,))):
+            try:
                 sheets = self._sheets_of(entry)
-                yield from (
-                    (entry, s) for s in sheets if s not in read and not is_set_aside(self._name(s))
-                )
+            except LesqlError:
+                if entry in must_open:
+                    raise
+                continue
+            yield from (
+                (entry, s) for s in sheets if s not in read and not is_set_aside(self._name(s))
+            )
 
     def _open(self, table: str, sheet: Location) -> RawTable:
         if (table, sheet) not in self.raws:
@@ -307,9 +320,8 @@ class _Locator:
             # A folder that is wholly unread is named once, as its files' names could be IDs.
             ends = range(1, len(entry.folders) + 1)
             unused = (entry.folders[:n] for n in ends if entry.folders[:n] not in folders)
-            name = (
-                "/".join((*folder, "")) if (folder := next(unused, None)) else entry.location.file
-            )
+            file = entry.location.file + " (cannot be opened)" * (entry in self.damaged)
+            name = "/".join((*folder, "")) if (folder := next(unused, None)) else file
             names += [] if name in names else [name]
         paths = {location.path for location in read}
         self.found.unread += [f"{sheet} (hidden)" for sheet in self.hidden if sheet.path in paths]

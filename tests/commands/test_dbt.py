@@ -89,6 +89,8 @@ def test_a_selection_never_mixes_two_studies_and_a_failed_run_is_incomplete(clon
     assert failure_of("run", "-s", "+cohort_flow", cwd=clone, study=other) is None
     assert "would mix two studies" in failure_of("run", "-s", "results", cwd=clone, study=other)
     assert built.rows("select finished from runs") == [{"finished": False}]
+    assert failure_of("run", "-s", "cohort_profile", cwd=clone, study=other) is None
+    assert "cohort_profile" not in built.reused
     assert failure_of("run", "--exclude", "+cohort_flow", cwd=clone, study=other) is None
     assert lesql.open_results(built.database).frame("life_expectancy").is_empty()
 

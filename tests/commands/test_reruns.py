@@ -202,6 +202,8 @@ def with_stratified_reference(analyst, *_):
         (lambda analyst, *_: analyst.edit({"missing_values": ["West"]}), False),
         (with_stratified_reference, False),
         (lambda _, stored, __: stored.execute("drop table patient_data.stored_visits"), False),
+        (lambda _, stored, __: stored.execute("drop table lesql_work.input_columns"), False),
+        (lambda _, stored, __: stored.execute("drop table patient_data.reading_problems"), False),
         (lambda _, stored, __: stored.execute("update runs set run_id = 'older version'"), False),
         (lambda _, __, patch: patch.setattr(fingerprints, "of_code", lambda: "newer"), False),
         (lambda _, __, patch: patch.setattr(stored_extract, "date", Tomorrow), False),
@@ -214,6 +216,18 @@ def test_what_has_the_extract_read_again(tmp_path, monkeypatch, change, is_reuse
     change(analyst, connection, monkeypatch)
     load_inputs(connection, analyst.path(), "second")
     assert connection.sql("from lesql_work.built_models").fetchall() == [("extract", is_reused)]
+
+
+def test_a_file_that_could_not_be_opened_is_read_once_it_is_mended(tmp_path):
+    tables, connection = example_tables(), duckdb.connect()
+    study = write_study(tmp_path, {"patients": tables["patients"]})
+    visits = tmp_path / "extract/export_visits.xlsx"
+    visits.write_bytes(b"PK\x03\x04")
+    connection.execute("create schema lesql_work")
+    load_inputs(connection, study, "first")
+    tables["visits"].head(7).write_excel(visits)
+    load_inputs(connection, study, "second")
+    assert len(connection.table("patient_data.extract_visits")) == 7
 
 
 def test_a_database_is_read_again(tmp_path):

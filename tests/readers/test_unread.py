@@ -127,6 +127,18 @@ def test_a_damaged_part_stops(tmp_path):
         read_files(tmp_path, {"patients.csv": NORTH, "patients_2.parquet": b"PAR1"})
 
 
+@pytest.mark.parametrize("name", ["deaths_2.xlsx", "outcomes.parquet", "deaths.csv.gz"])
+def test_damaged_outcomes_stop(tmp_path, name):
+    with pytest.raises(LesqlError, match=f"cannot read {name}"):
+        read_files(tmp_path, {"patients.csv": NORTH, name: b"PK\x03\x04"})
+
+
+def test_another_damaged_file_is_called_so(tmp_path):
+    connection = read_files(tmp_path, {"patients.csv": NORTH, "export_visits.xlsx": b"PK\x03\x04"})
+    query = "select file from patient_data.reading_problems where check_name = 'unused_table'"
+    assert connection.sql(query).fetchall() == [("export_visits.xlsx (cannot be opened)",)]
+
+
 def test_an_outcome_column_that_is_not_read_is_named(tmp_path):
     frame = COHORT.with_columns(
         date_transferred=None, cause_of_death=None, status=pl.lit("married")
