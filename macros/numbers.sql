@@ -29,8 +29,8 @@
 {%- endmacro %}
 
 
-{# The values of `content` that occur more than once. Sorting needs less memory than grouping. #}
-{% macro repeated(content, rows) -%}
-  select content from (select {{ content }} as content from {{ rows }})
-  qualify content = lag(content) over (order by content)
+{# The values of `record_key` that occur more than once. Sorting needs less memory than grouping. #}
+{% macro repeated(record_key, rows) -%}
+  select record_key from (select {{ record_key }} as record_key from {{ rows }})
+  qualify record_key = lag(record_key) over (order by record_key)
 {%- endmacro %}

@@ -46,7 +46,7 @@ telling as (
         coalesce(lead(from_date) over in_order, date '9999-12-31') - from_date as days_to_next,
         days_to_next > valid_days as expires
     from banded
-    window in_order as (partition by cohort_id, patient_row order by from_date, value desc)
+    window in_order as (partition by cohort_id, patient_row order by from_date asc, value desc)
     qualify
         days_to_next > 0
         and (
@@ -59,7 +59,7 @@ telling as (
 compared as (
     select
         *,
-        changing_level is distinct from lag(changing_level) over in_order
+        (changing_level is distinct from lag(changing_level) over in_order)
         or lag(expires) over in_order as is_change,
         lag(from_date) over in_order is null as is_first
     from telling

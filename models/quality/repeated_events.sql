@@ -7,13 +7,13 @@ with hashed as not materialized (
         table_name,
         table_row,
         patient_id,
-        hash(table_name, patient_id, event_date, measured) as content
+        hash(table_name, patient_id, event_date, measured) as record_key
     from {{ ref('lesql', 'events') }}
     where patient_id is not null and event_date is not null
 ),
 
 repeated as (
-    {{ repeated('content', 'hashed') }}
+    {{ repeated('record_key', 'hashed') }}
 )
 
 select
@@ -23,5 +23,5 @@ select
     max(table_row) as table_row,
     min(patient_id) as patient_id
 from hashed
-where content in (select repeated.content from repeated)
-group by table_name, content
+where record_key in (select repeated.record_key from repeated)
+group by table_name, record_key
