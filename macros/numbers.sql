@@ -17,15 +17,14 @@
 
 
 {#
-  The `value` of the row with the lowest `rank`, and of two such the lower. They share one number,
-  so that a plain min, which can spill to disk, finds it.
+  The `value`, to five decimals, of the row with the lowest `rank`, and of two such the lower. They
+  share one integer, so that a plain min, which can spill to disk, finds it.
 #}
 {% macro first_ranked(value, rank, condition) -%}
-  {%- set span = 10 ** 10 -%}
-  cast(min(case
-    when {{ condition }}
-      then cast({{ rank }} * {{ span }} as decimal(18, 5)) + cast(least({{ value }}, 9e9) as decimal(18, 5))
-  end) % {{ span }} as double)
+  {%- set span = 10 ** 15 -%}
+  min(case
+    when {{ condition }} then {{ rank }} * {{ span }} + cast(least({{ value }}, 9e9) * 1e5 as bigint)
+  end) % {{ span }} / 1e5
 {%- endmacro %}
 
 
