@@ -13,6 +13,8 @@ import yaml
 import lesql
 from lesql.pipeline.inputs import load_inputs
 from lesql.project import SEEDS
+from lesql.readers.built_in import built_in_reference
+from lesql.simulation.lifetimes import complete_expectancy
 
 ROOT = Path(__file__).parent.parent
 EXAMPLE = SEEDS / "example"
@@ -81,3 +83,8 @@ def example_tables():
 def sorted_table(results, name):
     frame = results.frame(name)
     return frame.sort(frame.columns)
+
+
+def at_reference(sex, age, times=1, plus=0):
+    rates = dict(built_in_reference().filter(sex=sex)["age", "rate"].rows())
+    return complete_expectancy(lambda reached, _: times * rates[reached] + plus, age, 0)

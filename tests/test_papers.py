@@ -13,6 +13,7 @@ from validation import papers
         (papers.trickey_2023, 0.2),
     ],
 )
+@pytest.mark.slow
 def test_published_coefficients_give_the_published_life_expectancies(tmp_path, paper, years):
     differences = paper(tmp_path)["difference"]
     assert differences.null_count() == 0

@@ -10,6 +10,7 @@ from support import EXAMPLE, ROOT, command
 import lesql
 
 
+@pytest.mark.slow
 def test_the_demo_prints_results_writes_a_report_and_matches_the_readme(tmp_path):
     run = command("lesql", "demo", cwd=tmp_path)
     assert run.returncode == 0, run.stderr

@@ -11,6 +11,8 @@ from scipy import stats
 import lesql
 from lesql.simulation.lifetimes import chiang_expectancy
 
+pytestmark = pytest.mark.slow
+
 
 def simulate_and_run(folder, like, patients, **more_analyses):
     study = lesql.simulate(folder, patients, like=like, file_format="parquet")
@@ -39,7 +41,6 @@ def errors(results, analysis="main"):
     return rows.with_columns(years=years, z=years / pl.col("std_error"))
 
 
-@pytest.mark.slow
 def test_johnson_2013(tmp_path):
     results = simulate_and_run(
         tmp_path,
@@ -58,7 +59,6 @@ def test_johnson_2013(tmp_path):
     assert dict(flow.rows())["imputed"] > 1.1 * dict(flow.rows())["main"]
 
 
-@pytest.mark.slow
 def test_trickey_2023(tmp_path):
     results = simulate_and_run(tmp_path, "trickey_2023", 150_000)
     found = errors(results)
