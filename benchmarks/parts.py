@@ -39,27 +39,30 @@ def small(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     many, long, few = _cohort(bench, 10**7), _cohort(bench, 10**7, 21), _cohort(bench, 10**6)
-    *earlier, tenth, more, longer, run = bench.in_turn(
+    earlier, pyears = bench.earlier_run("10 million", many), peers.split("pyears", many.parent)
+    # The last run's cells stay, to be compared with the peer's.
+    tenth, more, longer, *others, run = bench.in_turn(
         {
-            **bench.earlier_run("10 million", many),
             "1 million": bench.run(few),
             "with five more models": bench.run(data.write_study(few.parent, more_models=True)),
             "10 million, for 21 years": bench.run(long),
+            **earlier,
+            **pyears,
             "10 million, for 7 years": bench.run(many),
         }
     )
     verdict("time at ten times the patients", run.seconds / tenth.seconds, 11)
     verdict("time with five more models", more.seconds / tenth.seconds, 1.3)
     verdict("Lexis at three times the follow-up", longer.stage("lexis") / run.stage("lexis"), 1.3)
-    against_earlier("10 million", run, earlier)
-    if peers.is_installed("pyears"):
-        seconds = peers.split_seconds("pyears", many.parent, bench.database)
+    against_earlier("10 million", run, others[: len(earlier)])
+    if pyears:
+        seconds = peers.split_seconds("pyears", others[-1], many.parent, bench.database)
         verdict("Lexis cells over pyears", run.stage("lexis") / seconds, 1 / 16)
         verdict("whole run over pyears' split", run.seconds / seconds, 0.6)
-    if peers.is_installed("popEpi"):
-        study = _cohort(bench, 250_000)
-        (run,) = bench.in_turn({"250,000": bench.run(study)})
-        seconds = peers.split_seconds("popEpi", study.parent, bench.database)
+    study = _cohort(bench, 250_000)
+    if popepi := peers.split("popEpi", study.parent):
+        run, theirs = bench.in_turn({"250,000": bench.run(study), **popepi}, repeats=1)
+        seconds = peers.split_seconds("popEpi", theirs, study.parent, bench.database)
         print(f"  Lexis cells over popEpi: {run.stage('lexis') / seconds:.3f}")
 
 

@@ -11,7 +11,7 @@ import duckdb
 import polars as pl
 
 from benchmarks.bench import Command
-from benchmarks.measure import measure
+from benchmarks.measure import Measured, measure
 from lesql.labels import SEXES
 from lesql.readers.built_in import built_in_reference
 from lesql.sql import literal
@@ -31,9 +31,14 @@ def is_installed(peer: str) -> bool:
     return found
 
 
-def split_seconds(peer: str, folder: Path, database: Path) -> float:
+def split(peer: str, folder: Path) -> dict[str, Command]:
+    """The command that splits with the peer, if that is installed."""
+    command = ("Rscript", Path(__file__).with_suffix(".R"), peer, folder)
+    return {f"R with {peer}": lambda: measure(*command)} if is_installed(peer) else {}
+
+
+def split_seconds(peer: str, run: Measured, folder: Path, database: Path) -> float:
     """The peer's time for the split alone, with the data in memory."""
-    run = measure("Rscript", Path(__file__).with_suffix(".R"), peer, folder)
     seconds = float(re.findall(r"split seconds: ([\d.]+)", run.output)[0])
     with duckdb.connect(database, read_only=True) as connection:
         cells, time_gap, moved, deaths = connection.execute(f"""
