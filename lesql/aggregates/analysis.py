@@ -1,6 +1,6 @@
 """Pulls one analysis' aggregates from the SQL models, under the study's own names."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,13 +8,14 @@ import ibis
 import polars as pl
 
 from lesql.aggregates.frames import band, pulled
+from lesql.aggregates.shared_sums import shared
 from lesql.errors import LesqlError, listing
 from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import totals
 from lesql.study import durations
 from lesql.study.expressions import level_columns
 from lesql.study.schema import Analysis, Study
-from lesql.study.settings import cohort_numbers
+from lesql.study.settings import cell_settings, cohort_numbers
 
 CELL_SUMS = ("person_years", "deaths", "squared_weight_deaths")
 # Floating sums depend on the order in which threads add them; decimal ones do not.
@@ -50,7 +51,17 @@ class NamedAnalysis:
 
     def summed(self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str]) -> pl.DataFrame:
         """Sums by `keys`, which may name covariates, `age_band`, `period` and those of duration."""
+        return self._shared(table.op(), table, keys, sums)
+
+    def _shared(
+        self, rows_key: Hashable, table: ibis.Table, keys: Iterable[str], sums: Sequence[str]
+    ) -> pl.DataFrame:
         keys = list(dict.fromkeys(keys))
+        meanings = [*self.analysis.covariates], self._edges, self._from_duration
+        key = rows_key, repr((keys, sums, meanings))
+        return shared(key, lambda: self._summed(table, keys, sums))
+
+    def _summed(self, table: ibis.Table, keys: list[str], sums: Sequence[str]) -> pl.DataFrame:
         numbered = level_columns(self.study)
         stored = {name: numbered[name] for name in self.analysis.covariates} | _BANDED
         stored |= dict.fromkeys(self._from_duration, "duration")
@@ -100,8 +111,9 @@ class NamedAnalysis:
         self, table: ibis.Table, keys: Iterable[str], sums: Sequence[str] = CELL_SUMS
     ) -> pl.DataFrame:
         """Exposure by `keys` and imputation. `expected_deaths` is at the reference rate."""
-        table = table.filter(table.analysis == self.name, ~table.is_left_out)
-        return self.summed(table, ["imputation", *keys], sums)
+        own = table.filter(table.analysis == self.name, ~table.is_left_out)
+        rows_key = table.op(), self.cohort_id, repr(cell_settings(self.analysis))
+        return self._shared(rows_key, own, ["imputation", *keys], sums)
 
     def with_strata(self, table: ibis.Table, strata: ibis.Table) -> ibis.Table:
         """A table by stratum, with the columns of `analysis_strata` and no time left out."""

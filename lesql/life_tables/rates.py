@@ -61,12 +61,15 @@ class ModelRates:
         self.draws = [fit.draws(self.count, seed) for fit in fits]
         self.logs = log_midpoints(analysis)
         self.factors = [f.level_factors(d, seed) for f, d in zip(fits, self.draws, strict=True)]
+        self._known_times: dict[tuple[float, ...], pl.DataFrame] = {}
 
     def at(
         self, patterns: pl.DataFrame, duration: Bands, ages: Sequence[int], reference: Array
     ) -> Rates:
         edges = np.broadcast_to(np.array(duration, dtype=float), len(ages))
-        grid = crossed(self._times(ages, edges.tolist()), patterns)
+        if (key := (*ages, *edges)) not in self._known_times:
+            self._known_times[key] = self._times(ages, edges.tolist())
+        grid = crossed(self._known_times[key], patterns)
         edges = np.repeat(edges, len(patterns))
         background = reference.reshape(-1, 1)
         values: Array | None = None

@@ -13,6 +13,7 @@ import ibis
 import polars as pl
 from ibis.backends.duckdb import Backend
 
+from lesql.aggregates.shared_sums import sharing_sums
 from lesql.errors import LesqlError
 from lesql.life_tables.plan import LifeTableInputs
 from lesql.pipeline import fingerprints
@@ -108,7 +109,7 @@ def adapt(
 
     def run(_: Any, session: Session) -> Any:
         session.execute("set variable lesql_failure = null")
-        with session.cursor() as connection:
+        with session.cursor() as connection, sharing_sums():
             names = dbt_class(lambda name: Ref(connection, name.replace('\\"', '"')))
             try:
                 study, frame = Ref(connection, f"{WORK_SCHEMA}.study"), Frame()

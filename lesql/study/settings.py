@@ -24,6 +24,19 @@ def cohort_analyses(study: Study) -> dict[int, Analysis]:
     return {number: study.analyses[name] for name, number in cohort_numbers(study).items()}
 
 
+def cell_settings(analysis: Analysis) -> dict[str, object]:
+    """All by which `analysis_cells` differs between the analyses of one cohort."""
+    return _cell_columns(analysis) | {"fit_group": sorted(analysis.model.by)}
+
+
+def _cell_columns(analysis: Analysis) -> dict[str, object]:
+    return {
+        "reference_multiplier": float(analysis.reference_multiplier),
+        "first_age": (analysis.age_bands or [0])[0],
+        "first_year": (analysis.periods or [0])[0],
+    }
+
+
 def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
     numbers, cohorts = cohort_numbers(study), cohort_analyses(study)
     members = {
@@ -35,9 +48,7 @@ def settings_tables(study: Study) -> dict[str, pl.DataFrame]:
             {
                 "analysis": name,
                 "cohort_id": numbers[name],
-                "reference_multiplier": float(analysis.reference_multiplier),
-                "first_age": (analysis.age_bands or [0])[0],
-                "first_year": (analysis.periods or [0])[0],
+                **_cell_columns(analysis),
                 "counts_years": analysis.trends is not None,
                 "counts_months": bool(analysis.observed_survival and study.reference),
             }

@@ -95,7 +95,7 @@ select
         as {{ exit_reason_type() }}
     ) as exit_reason,
     lost,
-    case when is_before_loss then 1 else weight end as weight,
+    cast(case when is_before_loss then 1 else weight end as decimal(18, 9)) as weight,
     part = 1 and not coalesce(entered_earlier, false) and exit_reason <> 'not_followed'
         as is_entrant,
     coalesce(has_imputed_death, false) as has_imputed_death

@@ -39,7 +39,7 @@ anchored as (
     inner join offsets on spells.cohort_id = offsets.cohort_id
 ),
 
-anniversaries as not materialized (
+anniversaries as materialized (
     select
         *,
         least({{ whole_years('entry_tick - anchor_tick + ' ~ year ~ ' - 1') }}, last_edge + 1)
