@@ -7,6 +7,8 @@ from typing import Any
 
 import yaml
 
+from lesql.errors import LesqlError
+
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries the project inside the package; in a clone it is the parent folder.
 ROOT = (
@@ -54,7 +56,7 @@ class ResultModel:
 def result_models() -> dict[str, ResultModel]:
     found = {}
     for name in result_tables():
-        model = _model_in((ROOT / f"models/results/{name}.yml").read_bytes())
+        model = _declared(ROOT / f"models/results/{name}.yml")
         grains = (
             test["lesql.grain"] for test in model.get("data_tests", []) if "lesql.grain" in test
         )
@@ -65,6 +67,17 @@ def result_models() -> dict[str, ResultModel]:
             model.get("config", {}).get("meta", {}),
         )
     return found
+
+
+def _declared(file: Path) -> dict[str, Any]:
+    model = _model_in(file.read_bytes())
+    # dbt makes a Python model a plain table, whatever dbt_project.yml says.
+    is_ours = model.get("config", {}).get("materialized") == "lesql_table"
+    if file.with_suffix(".py").exists() and not is_ours:
+        raise LesqlError(
+            f"{file} is of a Python model, so add `materialized: lesql_table` under its `config`."
+        )
+    return model
 
 
 @dataclass(frozen=True)

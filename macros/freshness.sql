@@ -11,8 +11,9 @@
 
 {% macro refuse_stale_parents() -%}
   {%- set unselected = [] -%}
+  {%- set never_stale = ['upstream_models'] + env_var('LESQL_SKIPPED_MODELS', '').split() -%}
   {%- for parent in model['depends_on']['nodes'] if parent not in selected_resources -%}
-    {%- if parent.startswith('model.lesql.') and parent != 'model.lesql.upstream_models' -%}
+    {%- if parent.startswith('model.lesql.') and parent.split('.')[-1] not in never_stale -%}
       {%- do unselected.append(parent) -%}
     {%- endif -%}
   {%- endfor -%}

@@ -195,3 +195,13 @@ def test_the_json_schema_accepts_the_examples_and_refuses_a_misspelling():
         validator.validate(json.loads(json.dumps(study, default=str)))
     for wrong in ({"follow_up": {"lost": "clinc"}}, {"durtions": [0]}, {"preset": "johnson"}):
         assert not validator.is_valid({"analyses": {"a": wrong}})
+
+
+def test_the_json_schema_has_the_manuals_line_for_every_key():
+    schema = study_json_schema()
+    names = ("Analysis", "Include", "FollowUp", "Covariate", "Model", "LifeTable")
+    for section in (schema, *(schema["$defs"][name] for name in names)):
+        assert [key for key, own in section["properties"].items() if "description" not in own] == []
+    assert schema["$defs"]["LifeTable"]["properties"]["transitions"]["description"] == (
+        "Default: `{formula: age}`. The regression of each move between changing levels."
+    )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import ibis
 import polars as pl
+from ibis.expr.operations import DatabaseTable
 
 from lesql.aggregates.frames import band, pulled
 from lesql.aggregates.shared_sums import shared
@@ -112,8 +113,12 @@ class NamedAnalysis:
     ) -> pl.DataFrame:
         """Exposure by `keys` and imputation. `expected_deaths` is at the reference rate."""
         own = table.filter(table.analysis == self.name, ~table.is_left_out)
+        keys = ["imputation", *keys]
+        # A back-test cuts the table and alters the analysis, whose settings then name other cells.
+        if not isinstance(table.op(), DatabaseTable):
+            return self.summed(own, keys, sums)
         rows_key = table.op(), self.cohort_id, repr(cell_settings(self.analysis))
-        return self._shared(rows_key, own, ["imputation", *keys], sums)
+        return self._shared(rows_key, own, keys, sums)
 
     def with_strata(self, table: ibis.Table, strata: ibis.Table) -> ibis.Table:
         """A table by stratum, with the columns of `analysis_strata` and no time left out."""

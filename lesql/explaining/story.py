@@ -8,7 +8,7 @@ from lesql.errors import LesqlError, suggestion
 from lesql.explaining.cells import cells_of
 from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, why_it_ends
 from lesql.labels import number_label
-from lesql.project import PATIENT_SCHEMA
+from lesql.project import PATIENT_SCHEMA, WORK_SCHEMA
 from lesql.sql import literal
 from lesql.study.durations import model_bands
 from lesql.study.expressions import level_columns
@@ -106,9 +106,11 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         )
     if patient["has_imputed_outcome"]:
         yield _line("after loss", "the outcome is imputed, as the programme is passive")
+    copies = sorted(_rows(results, "cohort_members", key), key=lambda row: row["imputation"])
     if patient["has_weight"]:
-        stands = "stands for the lost without one" if patient["has_id"] else "others stand for it"
-        yield _line("weighted", f"has {'an' if patient['has_id'] else 'no'} ID, so {stands}")
+        yield from _weight(results, copies[0])
+    if is_drawn:
+        yield from _drawn_counts(copies, analysis, level_columns(results.study))
     episodes = _rows(results, "follow_up", f"{own} and analysis = {literal(name)}")
     episodes.sort(key=lambda row: (row["imputation"], row["episode"]))
     yield from (_line(*cut) for cut in cuts(patient, episodes))
@@ -129,6 +131,28 @@ def _tests_chosen(patient: Row, tests: list[Row]) -> Iterator[str]:
                 text = f"{number_label(value)}, tested on {day + timedelta(days)}"
                 text += f", the nearest of {len(ranks)}" * (len(ranks) > 1)
             yield _line(f"{moment}_{test}", text)
+
+
+def _weight(results: Results, member: Row) -> Iterator[str]:
+    if not member["has_id"]:
+        yield _line("weighted", "has no ID, so others stand for it")
+        return
+    yield _line("weighted", "has an ID, so stands for the lost without one")
+    if (pattern := member.get("weight_pattern")) is None:  # An earlier version did not keep it.
+        return
+    query = f"select * from {WORK_SCHEMA}.id_probabilities where weight_pattern = {pattern}"
+    probability, weight = results.rows(query)[0]["probability"], float(member["weight"])
+    yield _line("chance of an ID", f"{probability:.4g}, among lost patients like this one")
+    scale = f"{weight * probability:.4g}"
+    yield _line("weight", f"{scale} / {probability:.4g} = {weight:.4g}, so that the lost average 1")
+
+
+def _drawn_counts(copies: list[Row], analysis: Analysis, columns: dict[str, str]) -> Iterator[str]:
+    banded = [name for name in analysis.covariates if analysis.column_of(name) == "baseline_cd4"]
+    for row in copies:
+        count = "none" if row["baseline_cd4"] is None else number_label(row["baseline_cd4"])
+        levels = "".join(f", so {name} {row[columns[name]]}" for name in banded)
+        yield _line(f"CD4 in imputation {row['imputation']}", f"{count}{levels}")
 
 
 def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:

@@ -72,11 +72,12 @@ def _call_dbt(
     skipped = (
         [] if select else [n for n, own in optional_models().items() if not asks_for(own.asked_by)]
     )
+    files = [f"file:{name}" for name in skipped]  # A bare name would also match a folder.
     arguments = [
         "run", "--fail-fast", "--project-dir", str(ROOT), "--profiles-dir", str(ROOT),
         "--target-path", str(folder / "target"), "--log-path", str(folder / "logs"),
         "--log-level", "none", "--log-level-file", "none", "--no-write-json", "--no-populate-cache",
-        *(["--select", *select] if select else []), *(["--exclude", *skipped] if skipped else []),
+        *(["--select", *select] if select else []), *(["--exclude", *files] if skipped else []),
         *(["--full-refresh"] if full_refresh else []),
     ]  # fmt: skip
     environment = resources.environment() | {

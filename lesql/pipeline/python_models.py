@@ -36,11 +36,16 @@ class Ref:
 
     def table(self) -> ibis.Table:
         *_, schema, table = (part.strip('"') for part in self.name.split("."))
-        return Backend.from_connection(self.session).table(table, database=schema)
+        return _backend(self.session).table(table, database=schema)
 
     def frame(self, *columns: str) -> Frame:
         """All the rows of a small table."""
         return self.session.sql(f"select {', '.join(columns) or '*'} from {self.name}").pl()
+
+
+@lru_cache(maxsize=2)
+def _backend(session: Session) -> Backend:
+    return Backend.from_connection(session)
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _write_working(connection: DuckDBPyConnection, names: list[str]) -> None:
     tables = {f"{own.schema}.{name}": own for name, own in models.items() if own.types}
     for table, model in tables.items():
         columns = ", ".join(f"{identifier(name)} {kind}" for name, kind in model.types.items())
-        comment = literal(f"{model.description.strip()} {OWNER_MARK}")
+        comment = literal(_owned(model.description))
         connection.execute(
             f"create table {table} ({columns}); comment on table {table} is {comment}"
         )
@@ -66,15 +66,16 @@ def _declared(name: str, study: Study) -> Declared:
     """As macros/materializations.sql and macros/comments.sql declare it."""
     model, table = result_models()[name], f"{RESULTS_SCHEMA}.{name}"
     has_covariates = model.meta.get("covariates", False)
-    comments = {f"table {table}": f"{model.description.strip()} {OWNER_MARK}"} | {
+    comments = {f"table {table}": _owned(model.description)} | {
         f"column {table}.{identifier(column)}": entry["description"].strip()
         for column, entry in model.columns.items()
     }
-    return Declared(
-        table,
-        {column: entry["data_type"] for column, entry in model.columns.items()},
-        "".join(f"comment on {place} is {literal(text)};" for place, text in comments.items())
-        + covariate_comments(study).replace("column LESQL_TABLE.", f"column {table}.")
-        * has_covariates,
-        has_covariates,
-    )
+    statements = "".join(f"comment on {on} is {literal(text)};" for on, text in comments.items())
+    if has_covariates:
+        statements += covariate_comments(study).replace("column LESQL_TABLE.", f"column {table}.")
+    types = {column: entry["data_type"] for column, entry in model.columns.items()}
+    return Declared(table, types, statements, has_covariates)
+
+
+def _owned(description: str) -> str:
+    return f"{description.strip()} {OWNER_MARK}"

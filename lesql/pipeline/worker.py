@@ -22,11 +22,14 @@ def main() -> None:
 
     threading.Thread(target=_exit_with_parent, args=[write], daemon=True).start()
     # The imports and the parse make millions of lasting objects, which collecting only re-scans.
-    gc.set_threshold(500_000)
+    gc.set_threshold(1_000_000)
     # Two models run at once, and each short call out of Python would otherwise wait 5 ms to return.
     sys.setswitchinterval(0.0002)
     import_module("dbt.cli.main")
-    job = json.loads(sys.stdin.buffer.read() or sys.exit())
+    gc.freeze()
+    if not (given := sys.stdin.buffer.read()):
+        return
+    job = json.loads(given)
     os.chdir(job["folder"])
     os.environ.update(job["environment"])
     invoke(job["arguments"], lambda message: write(json.dumps(message)))

@@ -65,21 +65,20 @@ def is_untidy(column: Column, source: RawColumn) -> str:
     if column.kind != "id":
         return "false"
     inner = [f"contains({name}, '{part}')" for part in ("+", "otal", "OTAL")]
-    ends = [f"ends_with({name}, {end})" for end in ("'.0'", *_SPACES)]
-    is_blank = f"{name} in ({literals(values.BLANKS)})"
-    blank = f"case when strlen({name}) <= {_LONGEST_BLANK} then {is_blank} end"
-    # Spaces, tabs and # all sort before $, and one comparison is quicker than three.
-    starts = [f"{name} < '$'", f"starts_with({name}, chr(160))"]
-    return f"bool_or({' or '.join([*inner, *ends, *starts, blank])})"
+    signs = [*inner, f"ends_with({name}, '.0')", _is_odd_text(name)]
+    return f"bool_or({' or '.join(signs)})"
 
 
 def _is_odd_text(text: str) -> str:
-    tests = [
-        f"{text} in ({literals(values.BLANKS)})",
-        *(f"starts_with({text}, {start})" for start in (*_SPACES, "'#'")),
+    is_blank = f"{text} in ({literals(values.BLANKS)})"
+    signs = [
         *(f"ends_with({text}, {space})" for space in _SPACES),
+        # Spaces, tabs and # all sort before $, and one comparison is quicker than three.
+        f"{text} < '$'",
+        f"starts_with({text}, chr(160))",
+        f"case when strlen({text}) <= {_LONGEST_BLANK} then {is_blank} else false end",
     ]
-    return " or ".join(tests)
+    return " or ".join(signs)
 
 
 def _is_odd_level(text: str) -> str:

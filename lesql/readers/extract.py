@@ -124,12 +124,11 @@ class Extract:
 
     def _is_empty(self, stored: Collection[str]) -> str:
         """Spreadsheets leave empty rows, which are no patients."""
-        condition = " and ".join(
-            f"{name} is null" for name in _SIGNS_OF_A_PATIENT if name in stored
-        )
-        query = f"from {STORED}patients where {condition or 'true'} limit 1"
+        blanks = [f"{name} is null" for name in _SIGNS_OF_A_PATIENT if name in stored]
+        condition = " and ".join(blanks) or "true"
+        query = f"from {STORED}patients where {condition} limit 1"
         # DuckDB expects a filter to drop most rows, and would plan the joins for too few.
-        return (condition or "true") if self.reading.connection.sql(query).fetchall() else "false"
+        return condition if self.reading.connection.sql(query).fetchall() else "false"
 
     def _columns(self, table: str) -> list[Column]:
         return [*TABLES[table], *(self.extras if table in ("patients", "rates") else [])]

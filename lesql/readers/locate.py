@@ -200,7 +200,8 @@ class _Locator:
                 )
 
     def _guess_main(self, usable: list[Entry], is_one_file: bool) -> None:
-        sheets = [sheet for _, sheet in self._left_over(usable, must_open=usable * is_one_file)]
+        must_open = usable if is_one_file else []
+        sheets = [sheet for _, sheet in self._left_over(usable, must_open)]
         mapped = self.reading.study.columns
         kinds = ["rates"] if "rates" in mapped and "patients" not in mapped else MAIN_TABLES
         fitting = {

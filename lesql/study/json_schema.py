@@ -3,6 +3,7 @@
 from typing import Any
 
 from lesql.study.load import PRESETS
+from lesql.study.manual import key_descriptions
 from lesql.study.schema import Study
 
 Node = dict[str, Any]
@@ -17,12 +18,13 @@ def study_json_schema() -> Node:
         section.pop("required", None)  # A preset may supply it.
     presets = sorted(file.stem for file in PRESETS.glob("*.yml"))
     schema["$defs"]["Analysis"]["properties"] |= {
-        "preset": {"enum": presets, "description": "Defaults for every other key."},
-        "based_on": {
-            "type": ["string", "number"],
-            "description": "Another analysis to start from.",
-        },
+        "preset": {"enum": presets},
+        "based_on": {"type": ["string", "number"]},
     }
+    for name, descriptions in key_descriptions().items():
+        properties = (schema["$defs"] | {"Study": schema})[name]["properties"]
+        for key, text in descriptions.items():
+            properties[key]["description"] = text
     schema["properties"]["reference"]["anyOf"].append({"type": ["string", "array"]})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "lesql"}
 

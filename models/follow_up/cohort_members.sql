@@ -40,7 +40,7 @@ banded as (
     select
         {{ study_sql('levels_after_imputation') }}
         cohort_id,
-        * exclude ({{ study_sql('level_columns') }} cohort_id, weight_pattern)
+        * exclude ({{ study_sql('level_columns') }} cohort_id)
     from copies
 )
 

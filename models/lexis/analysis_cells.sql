@@ -1,3 +1,4 @@
+{#- A setting of the analysis that changes these rows belongs in settings.cell_settings. -#}
 with cells as (
     select * from {{ ref('lesql', 'lexis_cells') }}
 ),

@@ -3,6 +3,8 @@ models:
     description: The fitted probability of having an ID, for each pattern of lost patients.
     config:
       materialized: lesql_table
+      meta:
+        asked_by: follow_up.is_weighted
     data_tests:
       - lesql.grain:
           arguments:

@@ -113,6 +113,11 @@ ANALYSES = {
     "threshold_aids": {"include": {"clinical_only": "above_threshold_with_aids"}},
     "where": {"include": {"where": "\"Study Site\" = 'colon' and stage < 3 -- a comment"}},
     "landmark": {"follow_up": {"landmark": {"date": "2007-02-15", "after_years": 3}}},
+    "drawn": {
+        "include": {"missing_cd4": "impute"},
+        "imputation": {"count": 2},
+        "covariates": {"cd4": {"column": "baseline_cd4", "breaks": [0, 100]}},
+    },
     "by_patient": {"covariates": {"who": {"column": "patient_id"}}, "age_bands": [20]},
 }
 
@@ -304,6 +309,9 @@ def test_what_comes_after_the_window_is_no_cause_for_a_warning(results, kind, wh
                 "database closure 2010-12-31, as stated",
                 "last visit 2007-01-01, so lost",
                 "2007-06-01, at the death that the registry found",
+                # Seven of the eight lost patients have an ID.
+                "chance of an ID 0.875",
+                "weight 1 / 0.875 = 1.143",
                 "followed 2007-01-01 to 2007-06-01, died, weight 1.143",
                 # 150.75 days of the year that begins six hours into 2007.
                 "37 0 2007 0.4127 1.143 death",
@@ -314,6 +322,18 @@ def test_what_comes_after_the_window_is_no_cause_for_a_warning(results, kind, wh
 def test_a_patients_story(results, patient, analysis, lines):
     story = " ".join(lesql.explain(patient, results.database, analyses=[analysis]).split())
     assert [line for line in lines if line not in story] == []
+
+
+def test_a_story_gives_each_drawn_count_with_its_band(results):
+    story = " ".join(lesql.explain("no_cd4", results.database, analyses=["drawn"]).split())
+    drawn = results.rows(
+        "select imputation, cd4 from patient_data.drawn_cd4 "
+        f"where patient_row = {list(PATIENTS).index('no_cd4')}"
+    )
+    assert len(drawn) == 2
+    for row in drawn:
+        band = "0-99" if row["cd4"] < 100 else "100+"
+        assert f"CD4 in imputation {row['imputation']} {row['cd4']:g}, so cd4 {band}" in story
 
 
 def test_every_exclusion_can_be_explained_and_an_unknown_id_is_refused(results):
