@@ -134,7 +134,8 @@ class LifeTablePlan:
         )
 
     def populations(self) -> list[Population]:
-        return self.inputs.once((Population, self.named.name), lambda: list(self._populations()))
+        key = Population, self.named.name, *self.sexes()  # The fits can settle fewer sexes.
+        return self.inputs.once(key, lambda: list(self._populations()))
 
     def _populations(self) -> Iterator[Population]:
         analysis = self.named.analysis

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import duckdb
 import ibis
 import polars as pl
 from ibis.backends.duckdb import Backend
+from ibis.expr.operations import DatabaseTable, Namespace
 
 from lesql.aggregates.shared_sums import sharing_sums
 from lesql.errors import LesqlError
@@ -33,19 +34,19 @@ class Ref:
 
     session: Session
     name: str
+    # What the models of one run keep for each other.
+    memory: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def table(self) -> ibis.Table:
         *_, schema, table = (part.strip('"') for part in self.name.split("."))
-        return _backend(self.session).table(table, database=schema)
+        backend = Backend.from_connection(self.session)
+        if (key := (schema, table)) not in self.memory:  # Describing a view plans all its joins.
+            self.memory[key] = backend.get_schema(table, database=schema)
+        return DatabaseTable(table, self.memory[key], backend, Namespace(database=schema)).to_expr()
 
     def frame(self, *columns: str) -> Frame:
         """All the rows of a small table."""
         return self.session.sql(f"select {', '.join(columns) or '*'} from {self.name}").pl()
-
-
-@lru_cache(maxsize=2)
-def _backend(session: Session) -> Backend:
-    return Backend.from_connection(session)
 
 
 @dataclass(frozen=True)
@@ -75,14 +76,15 @@ def life_table_inputs(fits: Ref) -> LifeTableInputs:
     """The fits, and the other tables that life tables need, which the fits wait for."""
 
     def working(name: str) -> Ref:
-        return Ref(fits.session, f"{WORK_SCHEMA}.{name}")
+        return Ref(fits.session, f"{WORK_SCHEMA}.{name}", memory)
 
     def small(name: str) -> Frame:
         if name not in memory:
             memory[name] = working(name).frame()
         return memory[name]
 
-    study, memory = study_of(working("study")), _memory_of(working("study").frame("run_id").item())
+    memory = fits.memory
+    study = study_of(working("study"))
     return LifeTableInputs(
         study,
         fits.frame(),
@@ -109,13 +111,12 @@ def adapt(
     hints = json.loads(hints_json)
     study_path = Path(hints["study"] or os.environ.get(STUDY_VARIABLE) or EXAMPLE_STUDY)
     declared = Declared(**hints["declared"])
-
-    run_keys = hints["run_id"], hints["is_full_refresh"]
+    run_keys, memory = (hints["run_id"], hints["is_full_refresh"]), _memory_of(hints["run_id"])
 
     def run(_: Any, session: Session) -> Any:
         session.execute("set variable lesql_failure = null")
         with session.cursor() as connection, sharing_sums():
-            names = dbt_class(lambda name: Ref(connection, name.replace('\\"', '"')))
+            names = dbt_class(lambda name: Ref(connection, name.replace('\\"', '"'), memory))
             try:
                 study, frame = Ref(connection, f"{WORK_SCHEMA}.study"), Frame()
                 if not hints["asked_by"] or study_of(study).asks_for(hints["asked_by"]):

@@ -4,13 +4,15 @@ from lesql.summaries.cell_checks import cell_checks
 
 
 def model(dbt: Dbt, session: Session) -> Frame:
+    study = dbt.ref("lesql", "study")
     inputs = LifeTableInputs(
-        study_of(dbt.ref("lesql", "study")),
+        study_of(study),
         dbt.source("lesql_settings", "published_fits").frame(),
         dbt.ref("lesql", "analysis_cells").table(),
         dbt.ref("lesql", "strata").table(),
         dbt.source("lesql_settings", "reference_rates").frame(),
         dbt.source("lesql_settings", "reference_strata").frame(),
         dbt.ref("lesql", "follow_up_lengths").frame(),
+        memory=study.memory,
     )
     return cell_checks(inputs, dbt.ref("lesql", "cohort_profile").frame())
