@@ -9,7 +9,7 @@ with starts as (
         analysis_closure_date,
         least(death_date, transfer_date) as left_date,
         greatest(start_date, enrolment_date) as first_contact_date
-    from {{ ref('lesql', 'cohort_starts') }}
+    from {{ ref('lesql', 'cohort_dates') }}
     where max_gap_days is not null
 ),
 

@@ -15,14 +15,7 @@ invalid_patients as (
 ),
 
 thresholds as (
-    select
-        country,
-        from_date,
-        threshold,
-        lead(from_date, 1, date '9999-12-31') over (
-            partition by country order by from_date, threshold
-        ) as until_date
-    from {{ extract('extract_cd4_thresholds') }}
+    select * from {{ ref('lesql', 'threshold_periods') }}
 ),
 
 measured as (
@@ -37,6 +30,8 @@ measured as (
         coalesce(measured_values.baseline_cd4, outcomes.recorded_cd4) as baseline_cd4,
         coalesce(measured_values.baseline_viral_load, outcomes.recorded_viral_load)
             as baseline_viral_load,
+        if(outcomes.aids_date <= outcomes.start_date, 'prior', 'none') as baseline_aids,
+        if(outcomes.aids_date <= outcomes.patient_landmark_date, 'prior', 'none') as landmark_aids,
         least(outcomes.known_death_date, outcomes.transfer_date, outcomes.analysis_closure_date)
         - greatest(outcomes.last_visit_date, outcomes.enrolment_date) as last_gap_days
     from outcomes

@@ -1,5 +1,5 @@
 with starts as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
 ),
 
 tests as (

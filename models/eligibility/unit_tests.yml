@@ -6,7 +6,7 @@ unit_tests:
       earlier ranks first.
     given:
       - {input: "ref('study')", rows: []}
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,start_date
@@ -89,7 +89,7 @@ unit_tests:
         rows: |
           patient_row
           4
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -119,7 +119,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -147,7 +147,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -175,7 +175,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -209,7 +209,7 @@ unit_tests:
           1,4,50
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -239,7 +239,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -248,6 +248,25 @@ unit_tests:
         2,no_id
         3,no_id
         4,
+
+  - name: a_threshold_holds_until_its_countrys_next
+    model: threshold_periods
+    given:
+      - {input: "ref('study')", rows: []}
+      - input: source('lesql_extract', 'extract_cd4_thresholds')
+        format: csv
+        rows: |
+          country,from_date,threshold
+          X,2009-01-01,350
+          Y,2005-01-01,250
+          X,2000-01-01,200
+    expect:
+      format: csv
+      rows: |
+        threshold,until_date
+        200,2009-01-01
+        250,9999-12-31
+        350,9999-12-31
 
   - name: clinical_only
     model: inclusion_decisions
@@ -259,22 +278,22 @@ unit_tests:
       - input: ref('cohort_outcomes')
         format: csv
         rows: |
-          cohort_id,patient_row,start_date,birth_tick,country,recorded_cd4,baseline_aids,clinical_only
-          1,1,2005-01-01,0,X,200,none,above_threshold
-          1,2,2005-01-01,0,X,201,none,above_threshold
-          1,3,2005-01-01,0,X,201,none,above_threshold_with_aids
-          1,4,2005-01-01,0,X,201,prior,above_threshold_with_aids
-          1,5,2005-01-01,0,Y,900,none,above_threshold
+          cohort_id,patient_row,start_date,birth_tick,country,recorded_cd4,aids_date,clinical_only
+          1,1,2005-01-01,0,X,200,,above_threshold
+          1,2,2005-01-01,0,X,201,,above_threshold
+          1,3,2005-01-01,0,X,201,2005-01-02,above_threshold_with_aids
+          1,4,2005-01-01,0,X,201,2005-01-01,above_threshold_with_aids
+          1,5,2005-01-01,0,Y,900,,above_threshold
       - {input: "ref('level_spans')", rows: []}
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - input: source('lesql_extract', 'extract_cd4_thresholds')
+      - input: ref('threshold_periods')
         format: csv
         rows: |
-          country,from_date,threshold
-          X,2000-01-01,200
-          X,2009-01-01,350
+          country,from_date,threshold,until_date
+          X,2000-01-01,200,2009-01-01
+          X,2009-01-01,350,9999-12-31
     expect:
       format: csv
       rows: |
@@ -304,7 +323,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -338,7 +357,7 @@ unit_tests:
           cohort_id,patient_row,longest_gap_days
           1,1,183
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -368,7 +387,7 @@ unit_tests:
       - {input: "ref('measured_values')", rows: []}
       - {input: "ref('care_gaps')", rows: []}
       - {input: "ref('invalid_patients')", rows: []}
-      - {input: "source('lesql_extract', 'extract_cd4_thresholds')", rows: []}
+      - {input: "ref('threshold_periods')", rows: []}
     expect:
       format: csv
       rows: |
@@ -379,7 +398,7 @@ unit_tests:
         4,ended_before_landmark
 
   - name: closure_registry_end_and_landmark
-    model: cohort_starts
+    model: cohort_dates
     description: >-
       With weights, the last check can end the analysis sooner. A landmark is the later of its date
       and its time after the start.
@@ -411,7 +430,7 @@ unit_tests:
     given:
       - {input: "ref('study')", rows: []}
       - {input: "ref('measured_values')", rows: []}
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           cohort_id,patient_row,patient_id,start_date,last_visit_date,analysis_closure_date,max_gap_days

@@ -1,6 +1,6 @@
 -- A patient is alive at the closure, unless long out of contact.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where lost_rule = 'administrative'
 )
 

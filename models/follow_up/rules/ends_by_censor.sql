@@ -1,6 +1,6 @@
 -- Exit dates are as given. Only a stated closure is known to be the end of the data.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where lost_rule = 'censor'
 ),
 

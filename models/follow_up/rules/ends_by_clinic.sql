@@ -1,6 +1,6 @@
 -- Whoever comes after the analysis closure was in care until then. The others leave when last seen.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where lost_rule = 'clinic'
 )
 

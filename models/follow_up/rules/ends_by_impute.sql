@@ -1,6 +1,6 @@
 -- As in a clinic. imputed_outcomes then follows the lost of passive programmes past this end.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where lost_rule = 'impute'
 )
 

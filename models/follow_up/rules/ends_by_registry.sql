@@ -1,6 +1,6 @@
 -- The registry follows everyone, wherever they are in care.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where lost_rule = 'registry'
 )
 

@@ -1,6 +1,6 @@
 -- The registry follows the lost. Fixed and time-varying weights differ only in `episodes`.
 with patients as (
-    select * from {{ ref('lesql', 'cohort_starts') }}
+    select * from {{ ref('lesql', 'cohort_dates') }}
     where is_weighted
 )
 

@@ -1,4 +1,4 @@
-# Each rule adds the same three columns to its cohorts' rows of cohort_starts: known_death_date,
+# Each rule adds the same three columns to its cohorts' rows of cohort_dates: known_death_date,
 # lost, and end_date, at which follow-up ends unless that death comes first.
 models:
   - name: ends_by_censor

@@ -5,7 +5,7 @@ unit_tests:
     description: >-
       A death past a stated closure is unknown, and a patient known to be alive is not lost.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,lost_rule,last_visit_date,death_date,clinic_death_date,transfer_date,is_known_alive,stated_closure_date,analysis_closure_date
@@ -34,7 +34,7 @@ unit_tests:
     model: ends_by_clinic
     description: A death after it still shows that the patient was not lost.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,lost_rule,last_visit_date,clinic_death_date,transfer_date,is_known_alive,analysis_closure_date
@@ -57,7 +57,7 @@ unit_tests:
     model: ends_by_impute
     description: The others end as in a clinic.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,lost_rule,last_visit_date,clinic_death_date,transfer_date,analysis_closure_date
@@ -79,7 +79,7 @@ unit_tests:
     description: >-
       A registry death counts for the lost alone, and only until 30 days before their check.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,is_weighted,last_visit_date,transfer_date,linked_death_date,registry_end_date,analysis_closure_date
@@ -100,7 +100,7 @@ unit_tests:
     model: ends_by_registry
     description: Transfers and closures play no part, and the earlier of two deaths is taken.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,lost_rule,last_visit_date,transfer_date,death_date,linked_death_date,registry_end_date,is_known_alive,analysis_closure_date
@@ -119,7 +119,7 @@ unit_tests:
     model: ends_by_administrative
     description: After three years without contact, follow-up ends with eligibility or a year on.
     given:
-      - input: ref('cohort_starts')
+      - input: ref('cohort_dates')
         format: csv
         rows: |
           patient_id,lost_rule,last_visit_date,clinic_death_date,eligibility_end_date,closure_date,absent_days,grace_days

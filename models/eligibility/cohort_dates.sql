@@ -28,8 +28,36 @@ started as (
     cross join cohorts
     left join case_starts
         on cohorts.cohort_id = case_starts.cohort_id and records.patient_id = case_starts.patient_id
+),
+
+born as (
+    select
+        *,
+        case
+            when birth_date is not null then {{ ticks('birth_date') }}
+            when recorded_age between 0 and 130
+                then
+                    {{ ticks('coalesce(recorded_start_date, start_date)') }}
+                    - {{ years_as_ticks('exact_age') }}
+        end as birth_tick,
+        cast({{ whole_years(ticks('start_date') ~ ' - birth_tick') }} as integer) as age_at_start,
+        cast(year(start_date) as integer) as start_year,
+        cast(coalesce(year(birth_date), {{ whole_years('birth_tick') }}) as integer) as birth_year
+    from started
+),
+
+entered as (
+    select
+        *,
+        case
+            when landmark_days is not null then greatest(landmark_date, start_date + landmark_days)
+        end as patient_landmark_date,
+        greatest(start_date, enrolment_date, confirming_date, patient_landmark_date)
+            as first_entry_date
+    from born
 )
 
+-- The dates among which each loss rule chooses the end.
 select
     *,
     greatest(recorded_visit_date, start_date) as last_visit_date,
@@ -42,21 +70,5 @@ select
     case
         when registry_death_date >= greatest(recorded_visit_date, start_date)
             then registry_death_date
-    end as linked_death_date,
-    case
-        when landmark_days is not null then greatest(landmark_date, start_date + landmark_days)
-    end as patient_landmark_date,
-    case
-        when birth_date is not null then {{ ticks('birth_date') }}
-        when recorded_age between 0 and 130
-            then
-                {{ ticks('coalesce(recorded_start_date, start_date)') }}
-                - {{ years_as_ticks('exact_age') }}
-    end as birth_tick,
-    cast({{ whole_years(ticks('start_date') ~ ' - birth_tick') }} as integer) as age_at_start,
-    cast(year(start_date) as integer) as start_year,
-    cast(coalesce(year(birth_date), {{ whole_years('birth_tick') }}) as integer) as birth_year,
-    case when aids_date <= start_date then 'prior' else 'none' end as baseline_aids,
-    case when aids_date <= patient_landmark_date then 'prior' else 'none' end as landmark_aids,
-    greatest(start_date, enrolment_date, confirming_date, patient_landmark_date) as first_entry_date
-from started
+    end as linked_death_date
+from entered
