@@ -1,10 +1,12 @@
 """Times commands against each other, in a folder of their own."""
 
 import shutil
+import statistics
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from math import nan
 from pathlib import Path
 
 from benchmarks.measure import Measured, measure, median
@@ -32,26 +34,41 @@ class Bench:
                 print(f"    {run.by_stage()}", flush=True)
         return medians
 
-    def run(self, study: Path, *options: str, is_rerun: bool = False) -> Command:
+    def against_earlier(self, label: str, ours: Command, earlier: Command) -> None:
+        """Each ratio is of two neighbouring runs, and each release goes first in every other."""
+        pairs = []
+        for turn in range(2 * self.repeats + 1):
+            runs = {once: once() for once in ((ours, earlier) if turn % 2 else (earlier, ours))}
+            pairs.append((runs[ours], runs[earlier]))
+        ratios = sorted(own.seconds / other.seconds for own, other in pairs)
+        own, other = (median(list(runs)).seconds for runs in zip(*pairs, strict=True))
+        lexis = statistics.median(a.stage("lexis") / (b.stage("lexis") or nan) for a, b in pairs)
+        print(f"  {label}: {own:.1f} s against {other:.1f} s; Lexis cells {lexis:.2f}")
+        print(f"    the pairs: {ratios[0]:.2f} to {ratios[-1]:.2f}")
+        verdict(f"{label} over {FIRST_RELEASE}", statistics.median(ratios), 1)
+
+    def run(
+        self, study: Path, *options: str, is_rerun: bool = False, is_earlier: bool = False
+    ) -> Command:
         def once() -> Measured:
             if not is_rerun:
                 self.database.unlink(missing_ok=True)
             arguments = ("run", study, "--database", self.database, "--timings", *options)
-            return measure("lesql", *arguments)
+            return self._lesql(arguments, is_earlier)
 
         return once
 
-    def earlier(self, label: str, *arguments: object) -> dict[str, Command]:
-        """The command in the first release, unless this clone lacks that commit."""
-
+    def demo(self, *, is_earlier: bool = False) -> Command:
         def once() -> Measured:
-            self.database.unlink(missing_ok=True)
+            shutil.rmtree(self.folder / "demo", ignore_errors=True)
+            return self._lesql(("demo", self.folder / "demo"), is_earlier)
+
+        return once
+
+    def _lesql(self, arguments: tuple[object, ...], is_earlier: bool) -> Measured:
+        if is_earlier:
             return measure(sys.executable, "-m", "lesql", *arguments, cwd=self.first_release)
-
-        return {f"{label}, at {FIRST_RELEASE}": once} if self.first_release else {}
-
-    def earlier_run(self, label: str, study: Path, *options: str) -> dict[str, Command]:
-        return self.earlier(label, "run", study, "--database", self.database, *options)
+        return measure("lesql", *arguments)
 
     @cached_property
     def first_release(self) -> Path | None:
@@ -70,8 +87,3 @@ class Bench:
 def verdict(what: str, figure: float, target: float) -> None:
     outcome = "met   " if figure <= target else "MISSED"
     print(f"{outcome} {what}: {figure:.3g} (at most {target:.3g})", flush=True)
-
-
-def against_earlier(what: str, run: Measured, earlier: list[Measured], target: float = 1) -> None:
-    for other in earlier:
-        verdict(f"{what} over {FIRST_RELEASE}", run.seconds / other.seconds, target)

@@ -32,6 +32,7 @@ STAGES = {
         "measured_values",
         "inclusion_decisions",
         "cohort_profile",
+        "last_year_follow_up",
         "weight_patterns",
         "id_probabilities",
         "weights",
@@ -45,7 +46,8 @@ STAGES = {
         "level_moves",
         "level_counts",
     ),
-    "lexis": ("lexis_edges", "lexis_cells"),
+    # The first release called the second of these cohort_cells.
+    "lexis": ("lexis_edges", "lexis_cells", "cohort_cells"),
     "fit": ("fitted_models",),
     "life tables": (
         "life_expectancy",

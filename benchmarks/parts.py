@@ -1,32 +1,25 @@
 """What each part of the benchmarks measures, and its targets."""
 
-import shutil
 from pathlib import Path
 
 from benchmarks import data, peers
-from benchmarks.bench import ROOT, Bench, against_earlier, verdict
-from benchmarks.measure import Measured, measure
+from benchmarks.bench import FIRST_RELEASE, ROOT, Bench, verdict
+from benchmarks.measure import measure
 
 
 def small(bench: Bench) -> None:
-    smallest, demo_folder = bench.folder / "smallest", bench.folder / "demo"
+    smallest, demo_anew = bench.folder / "smallest", bench.demo()
     data.write_smallest_dbt_project(smallest)
-
-    def demo_anew() -> Measured:
-        shutil.rmtree(demo_folder, ignore_errors=True)
-        return measure("lesql", "demo", demo_folder)
-
     # Both keep dbt's parse of their project from a first run.
     measure("dbt", "run", cwd=smallest)
     demo_anew()
-    floor, demo, run, wide, regions, *earlier = bench.in_turn(
+    floor, demo, run, wide, regions = bench.in_turn(
         {
             "the smallest dbt project": lambda: measure("dbt", "run", cwd=smallest),
             "the demo, with simulation and report": demo_anew,
-            "the demo's run alone": bench.run(demo_folder / "study.yml"),
+            "the demo's run alone": bench.run(bench.folder / "demo/study.yml"),
             "72 programmes": bench.run(data.write_wide_study(bench.folder / "wide")),
             "johnson_2019.yml": bench.run(ROOT / "examples/johnson_2019.yml"),
-            **bench.earlier("the demo", "demo", bench.folder / "earlier_demo"),
         }
     )
     verdict("the run over the smallest project", run.seconds / floor.seconds, 1.5)
@@ -34,19 +27,17 @@ def small(bench: Bench) -> None:
     verdict("72 programmes over the demo", wide.seconds / demo.seconds, 1)
     verdict("72 programmes, GB", wide.gigabytes, 1)
     verdict("johnson_2019.yml over the demo", regions.seconds / demo.seconds, 1.5)
-    against_earlier("the demo", demo, earlier)
 
 
 def large(bench: Bench) -> None:
     many, long, few = _cohort(bench, 10**7), _cohort(bench, 10**7, 21), _cohort(bench, 10**6)
-    earlier, pyears = bench.earlier_run("10 million", many), peers.split("pyears", many.parent)
+    pyears = peers.split("pyears", many.parent)
     # The last run's cells stay, to be compared with the peer's.
     tenth, more, longer, *others, run = bench.in_turn(
         {
             "1 million": bench.run(few),
             "with five more models": bench.run(data.write_study(few.parent, more_models=True)),
             "10 million, for 21 years": bench.run(long),
-            **earlier,
             **pyears,
             "10 million, for 7 years": bench.run(many),
         }
@@ -54,9 +45,8 @@ def large(bench: Bench) -> None:
     verdict("time at ten times the patients", run.seconds / tenth.seconds, 11)
     verdict("time with five more models", more.seconds / tenth.seconds, 1.3)
     verdict("Lexis at three times the follow-up", longer.stage("lexis") / run.stage("lexis"), 1.3)
-    against_earlier("10 million", run, others[: len(earlier)])
     if pyears:
-        seconds = peers.split_seconds("pyears", others[-1], many.parent, bench.database)
+        seconds = peers.split_seconds("pyears", others[0], many.parent, bench.database)
         verdict("Lexis cells over pyears", run.stage("lexis") / seconds, 1 / 16)
         verdict("whole run over pyears' split", run.seconds / seconds, 0.6)
     study = _cohort(bench, 250_000)
@@ -107,17 +97,33 @@ def rerun(bench: Bench) -> None:
 
 def national(bench: Bench) -> None:
     study, limit = _simulated(bench, 30_000_000, "visits"), ("--memory-limit", "5GB")
-    first, again, *earlier = bench.in_turn(
-        {
-            "the first run": bench.run(study, *limit),
-            "a rerun": bench.run(data.with_another_model(study), *limit, is_rerun=True),
-            **bench.earlier_run("the first run", study, *limit),
-        },
-        repeats=1,
-    )
+    commands = {
+        "the first run": bench.run(study, *limit),
+        "a rerun": bench.run(data.with_another_model(study), *limit, is_rerun=True),
+    }
+    if bench.first_release:
+        commands[f"the first run, at {FIRST_RELEASE}"] = bench.run(study, *limit, is_earlier=True)
+    first, again, *earlier = bench.in_turn(commands, repeats=1)
     verdict("national scale, GB", first.gigabytes, 8)
     verdict("a rerun over the first run", again.seconds / first.seconds, 0.1)
-    against_earlier("national scale", first, earlier, 0.5)
+    for other in earlier:
+        verdict(f"national scale over {FIRST_RELEASE}", first.seconds / other.seconds, 0.5)
+
+
+def first_release(bench: Bench) -> None:
+    """Each run that the first release measured, but for the national one."""
+    if not bench.first_release:
+        return
+    bench.against_earlier("the demo", bench.demo(), bench.demo(is_earlier=True))
+    few = _cohort(bench, 10**6)
+    for label, study in {
+        "72 programmes": data.write_wide_study(bench.folder / "wide"),
+        "1 million": few,
+        "with five more models": data.write_study(few.parent, more_models=True),
+        "10 million, for 7 years": _cohort(bench, 10**7),
+        "10 million, for 21 years": _cohort(bench, 10**7, 21),
+    }.items():
+        bench.against_earlier(label, bench.run(study), bench.run(study, is_earlier=True))
 
 
 def _cohort(bench: Bench, patients: int, mean_years: int = 7) -> Path:
@@ -135,5 +141,6 @@ def _simulated(bench: Bench, patients: int, events: str, *options: str) -> Path:
 
 
 PARTS = {
-    part.__name__: part for part in (small, large, whole_job, survival, states, rerun, national)
+    part.__name__: part
+    for part in (small, large, whole_job, survival, states, rerun, national, first_release)
 }
