@@ -14,7 +14,8 @@ def pulled(table: ibis.Table) -> pl.DataFrame:
     backend = table.get_backend()
     if backend.name != "duckdb" or table.op().find(InMemoryTable):
         return table.to_polars()
-    return backend.con.sql(backend.compile(table)).pl()
+    # DuckDB gives a sum of integers as a decimal with no places, whose ratios Polars would round.
+    return backend.con.sql(backend.compile(table)).pl().cast(dict(table.schema().to_polars()))
 
 
 def band(column: str, edges: Sequence[float]) -> pl.Expr:

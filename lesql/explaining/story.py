@@ -1,5 +1,6 @@
 """Reads one patient's rows from the stored models, and tells them in order."""
 
+import re
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
@@ -34,6 +35,7 @@ def _story(results: Results, patient_id: str, analyses: Sequence[str]) -> str:
             f"{database} is an export, or is from an earlier version, and lacks the steps to "
             "explain. Run the study again."
         )
+    patient_id = re.sub(r"^(\d+)\.0$", r"\1", str(patient_id).strip())  # As the readers store it.
     own = f"patient_id = {literal(patient_id)}"
     if not (records := _rows(results, "extract_patients", own)):
         raise LesqlError(
@@ -80,7 +82,8 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         age = patient["age_at_start"]
         yield _line("start", f"{patient['start_date']}{f', aged {age}' * (age is not None)}")
     yield from _tests_chosen(patient, _rows(results, "timed_tests", key))
-    is_drawn = analysis.include.missing_cd4 == "impute" and patient["baseline_cd4"] is None
+    lacks_cd4 = patient["baseline_cd4"] is None
+    is_drawn = analysis.include.imputes_cd4 and lacks_cd4 and not patient["exclusion_reason"]
     for covariate in analysis.covariates:
         level = patient[level_columns(results.study)[covariate]]
         if is_drawn and analysis.column_of(covariate) == "baseline_cd4":
@@ -108,7 +111,7 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         yield _line("after loss", "the outcome is imputed, as the programme is passive")
     copies = sorted(_rows(results, "cohort_members", key), key=lambda row: row["imputation"])
     if patient["has_weight"]:
-        yield from _weight(results, copies[0])
+        yield from _weight(results, copies[0], analysis)
     if is_drawn:
         yield from _drawn_counts(copies, analysis, level_columns(results.study))
     episodes = _rows(results, "follow_up", f"{own} and analysis = {literal(name)}")
@@ -133,7 +136,7 @@ def _tests_chosen(patient: Row, tests: list[Row]) -> Iterator[str]:
             yield _line(f"{moment}_{test}", text)
 
 
-def _weight(results: Results, member: Row) -> Iterator[str]:
+def _weight(results: Results, member: Row, analysis: Analysis) -> Iterator[str]:
     if not member["has_id"]:
         yield _line("weighted", "has no ID, so others stand for it")
         return
@@ -142,7 +145,8 @@ def _weight(results: Results, member: Row) -> Iterator[str]:
         return
     query = f"select * from {WORK_SCHEMA}.id_probabilities where weight_pattern = {pattern}"
     probability, weight = results.rows(query)[0]["probability"], float(member["weight"])
-    yield _line("chance of an ID", f"{probability:.4g}, among lost patients like this one")
+    whose = "the programme's " if analysis.follow_up.weight_by_programme else ""
+    yield _line("chance of an ID", f"{probability:.4g}, among {whose}lost patients like this one")
     scale = f"{weight * probability:.4g}"
     yield _line("weight", f"{scale} / {probability:.4g} = {weight:.4g}, so that the lost average 1")
 
@@ -160,7 +164,8 @@ def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:
         label = f"imputation {row['imputation']}" if analysis.imputations > 1 else "followed"
         span = f"{row['entry_date']} to {row['exit_date']}"
         if not row["weight"]:
-            yield _line(label, "not at all, with weight 0")
+            when = "not at all" if row["episode"] == 1 else f"not from {span}"
+            yield _line(label, f"{when}, with weight 0")
             continue
         level = f", {analysis.changing} {row['changing_level']}" if analysis.changing else ""
         yield _line(label, f"{span}, {row['exit_reason']}, weight {row['weight']:.4g}{level}")

@@ -299,6 +299,12 @@ def test_what_comes_after_the_window_is_no_cause_for_a_warning(results, kind, wh
         ("in_care", "landmark", ["entry 2008-01-01, at the landmark"]),
         ("lost_alive", "window", ["not_followed follow-up ends before the entry"]),
         ("tied_tests", "censor", ["baseline_cd4 50, tested on 2004-12-29, the nearest of 3"]),
+        (
+            "lost_no_id",
+            "varying",
+            ["2005-01-01 to 2007-01-01, continued", "not from 2007-01-01 to"],
+        ),
+        (" child ", "weight", ["Patient child"]),
         ("child", "weight", ["excluded under_age: aged 14 at the start"]),
         ("unreadable_death", "censor", ["problem unreadable date in patients.csv, column death"]),
         ("died_late", "weight", ["2010-07-02, at the analysis closure", "does not count"]),
