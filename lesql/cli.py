@@ -1,5 +1,7 @@
 """The `lesql` command."""
 
+import atexit
+import gc
 import json
 import signal
 import sys
@@ -44,6 +46,7 @@ _suppression = click.option(
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that work folders are removed.
+        atexit.register(gc.freeze)  # Or Python spends half a second collecting as it exits.
         from lesql.pipeline.scratch import remove_abandoned
 
         remove_abandoned(Path())

@@ -41,7 +41,14 @@ anchored as (
 
 anniversaries as materialized (
     select
-        *,
+        stratum,
+        weight,
+        offset_tick,
+        anchor_tick,
+        entry_tick,
+        exit_tick,
+        cast({{ whole_years('birth_tick') }} as integer) as birth_year,
+        cast(birth_tick % {{ year }} as integer) as birthday_tick,
         least({{ whole_years('entry_tick - anchor_tick + ' ~ year ~ ' - 1') }}, last_edge + 1)
             as first_anniversary,
         least({{ whole_years('exit_tick - anchor_tick - 1') }}, last_edge) as last_anniversary
@@ -58,12 +65,12 @@ anniversaries as materialized (
         {{ 1 if tick == 'anchor_tick' else 0 }} as years_per_anniversary,
         {{ first }} as from_anniversary,
         {{ last }} as to_anniversary,
-        {{ whole_years('birth_tick') }} as birth_year,
+        birth_year,
         {{ whole_years(tick) }} as calendar_year,
         count(*) as edges,
-        cast(sum(birth_tick % {{ year }}) as bigint) as birthday_ticks,
+        cast(sum(birthday_tick) as bigint) as birthday_ticks,
         cast(sum({{ tick }} % {{ year }}) as bigint) as elapsed_ticks,
-        cast(sum(greatest(birth_tick % {{ year }} - {{ tick }} % {{ year }}, 0)) as bigint)
+        cast(sum(greatest(birthday_tick - {{ tick }} % {{ year }}, 0)) as bigint)
             as ticks_to_birthday
     from anniversaries
     where {{ last }} >= {{ first }}
