@@ -6,7 +6,6 @@ import subprocess
 import sys
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from math import nan
 from pathlib import Path
 
 from benchmarks.measure import Measured, measure, median
@@ -42,9 +41,10 @@ class Bench:
             pairs.append((runs[ours], runs[earlier]))
         ratios = sorted(own.seconds / other.seconds for own, other in pairs)
         own, other = (median(list(runs)).seconds for runs in zip(*pairs, strict=True))
-        lexis = statistics.median(a.stage("lexis") / (b.stage("lexis") or nan) for a, b in pairs)
-        print(f"  {label}: {own:.1f} s against {other:.1f} s; Lexis cells {lexis:.2f}")
+        print(f"  {label}: {own:.1f} s against {other:.1f} s")
         print(f"    the pairs: {ratios[0]:.2f} to {ratios[-1]:.2f}")
+        if lexis := [a.stage("lexis") / b.stage("lexis") for a, b in pairs if b.stage("lexis")]:
+            print(f"    Lexis cells alone: {statistics.median(lexis):.2f}")
         verdict(f"{label} over {FIRST_RELEASE}", statistics.median(ratios), 1)
 
     def run(
