@@ -22,6 +22,8 @@ NEW_TABLE = """
 select analysis, count(distinct age) as ages from {{ ref('lesql', 'life_expectancy') }} group by all
 """
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
@@ -103,7 +105,6 @@ def test_a_selection_never_mixes_two_studies_and_a_failed_run_is_incomplete(clon
         lesql.open_results(built.database)
 
 
-@pytest.mark.slow
 def test_as_a_package_that_reads_the_users_own_models(clone, tmp_path):
     (tmp_path / "models").mkdir()
     files = {

@@ -136,9 +136,8 @@ class Analyst:
             assert results.rows(query) == fresh.rows(query)
 
 
-@pytest.mark.parametrize(
-    ("seed", "steps"), [(1, 2), *(pytest.param(seed, 6, marks=pytest.mark.slow) for seed in (2, 3))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "steps"), [(1, 2), (2, 6), (3, 6)])
 def test_after_random_edits_a_rerun_equals_a_fresh_run(tmp_path, seed, steps):
     chance, analyst = random.Random(seed), Analyst(tmp_path)
     on_files = [analyst.change_in_place, analyst.move_a_table, analyst.add_visits]

@@ -124,6 +124,7 @@ def test_every_format_gives_the_tables_that_were_written(tmp_path, tables, form)
         assert_frame_equal(frame, written.sort(pl.all()), check_exact=True)
 
 
+@pytest.mark.slow
 def test_the_exchange_tables_give_identical_results(tmp_path, example):
     extract = exchange(tmp_path, example_tables())
     analyses = yaml.safe_load((EXAMPLE / "study.yml").read_text())["analyses"]
