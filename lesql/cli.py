@@ -46,6 +46,7 @@ _suppression = click.option(
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that work folders are removed.
+        gc.set_threshold(100_000)  # By default, collecting takes a sixth of a report's time.
         atexit.register(gc.freeze)  # Or Python spends half a second collecting as it exits.
         from lesql.pipeline.scratch import remove_abandoned
 

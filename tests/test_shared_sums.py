@@ -4,7 +4,7 @@ import ibis
 import pytest
 
 from lesql.aggregates.analysis import NamedAnalysis
-from lesql.aggregates.shared_sums import sharing_sums
+from lesql.aggregates.memory import sharing_sums
 from lesql.study.schema import Study
 
 MAIN = {"model": {"formula": "age"}, "age_bands": [20, 40]}

@@ -199,8 +199,8 @@ def test_the_json_schema_accepts_the_examples_and_refuses_a_misspelling():
 
 def test_the_json_schema_has_the_manuals_line_for_every_key():
     schema = study_json_schema()
-    names = ("Analysis", "Include", "FollowUp", "Covariate", "Model", "LifeTable")
-    for section in (schema, *(schema["$defs"][name] for name in names)):
+    assert "the later of" in schema["$defs"]["Landmark"]["properties"]["date"]["description"]
+    for section in (schema, *schema["$defs"].values()):
         assert [key for key, own in section["properties"].items() if "description" not in own] == []
     assert schema["$defs"]["LifeTable"]["properties"]["transitions"]["description"] == (
         "Default: `{formula: age}`. The regression of each move between changing levels."

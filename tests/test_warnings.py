@@ -1,4 +1,4 @@
-"""Warnings about follow-up, from counts small enough to work by hand."""
+"""Warnings about follow-up and covariates, from counts small enough to work by hand."""
 
 import ibis
 import polars as pl
@@ -8,6 +8,7 @@ from lesql.aggregates.analysis import NamedAnalysis
 from lesql.aggregates.frames import pulled
 from lesql.study.schema import Analysis, Study
 from lesql.summaries.follow_up_warnings import end_warnings, id_coverage_warnings
+from lesql.summaries.level_warnings import covariate_warnings
 
 
 def stored(with_id):
@@ -56,4 +57,20 @@ def test_late_deaths_over_a_twentieth_and_checks_that_stop(lost, late_deaths, st
     last_year = {"missing_days": 0, "followed_days": 365, "late_deaths": late_deaths, "deaths": 100}
     closures = pl.DataFrame({"programme": "A", "checks_stop_at_death": stops})
     found = end_warnings(Analysis(follow_up={"lost": lost}), patients, last_year, closures)
+    assert [kind for kind, _ in found] == kinds
+
+
+@pytest.mark.parametrize(
+    ("covariate", "rule", "lost", "kinds"),
+    [
+        ({"column": "current_cd4", "breaks": [0], "from_tests": False}, "censor", 3, ["covariate"]),
+        ({"since": "switch_date"}, "weight", 3, ["changing_level"]),
+        ({"since": "switch_date"}, "weight", 0, []),
+        ({"since": "switch_date"}, "censor", 3, []),
+    ],
+)
+def test_levels_that_are_held_fixed_or_unknown_after_loss(covariate, rule, lost, kinds):
+    analysis = {"covariates": {"own": covariate}, "follow_up": {"lost": rule}}
+    named = NamedAnalysis(Study(analyses={"main": analysis}), "main")
+    found = covariate_warnings(named, pl.DataFrame({"analysis": "main", "lost": lost}))
     assert [kind for kind, _ in found] == kinds

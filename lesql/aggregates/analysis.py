@@ -9,7 +9,7 @@ import polars as pl
 from ibis.expr.operations import DatabaseTable
 
 from lesql.aggregates.frames import band, pulled
-from lesql.aggregates.shared_sums import shared
+from lesql.aggregates.memory import shared
 from lesql.errors import LesqlError, listing
 from lesql.labels import LOG_DURATION
 from lesql.stats.arrays import totals
@@ -84,7 +84,7 @@ class NamedAnalysis:
 
     @property
     def _edges(self) -> dict[str, list[int]]:
-        return {"age_band": self.analysis.age_bands or [0], "period": self.analysis.periods or [0]}
+        return {"age_band": self.analysis.age_edges, "period": self.analysis.period_edges}
 
     def _value(self, key: str, source: str) -> pl.Expr:
         if key in self._edges:

@@ -1,16 +1,20 @@
 """Small reshapings of Polars frames."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
-import ibis
 import polars as pl
-from ibis.expr.operations import InMemoryTable
 
 from lesql.labels import ALL, band_labels, number_label
 
+if TYPE_CHECKING:
+    import ibis
 
-def pulled(table: ibis.Table) -> pl.DataFrame:
+
+def pulled(table: "ibis.Table") -> pl.DataFrame:
     """As `to_polars`, which would import pandas, and so add a twentieth to a small run."""
+    from ibis.expr.operations import InMemoryTable  # Reports use this file, and need no Ibis.
+
     backend = table.get_backend()
     if backend.name != "duckdb" or table.op().find(InMemoryTable):
         return table.to_polars()

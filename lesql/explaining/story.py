@@ -1,6 +1,5 @@
 """Reads one patient's rows from the stored models, and tells them in order."""
 
-import re
 from collections.abc import Iterator, Sequence
 from datetime import timedelta
 
@@ -10,6 +9,7 @@ from lesql.explaining.cells import cells_of
 from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, why_it_ends
 from lesql.labels import number_label
 from lesql.project import PATIENT_SCHEMA, WORK_SCHEMA
+from lesql.readers.cells import clean_id
 from lesql.sql import literal
 from lesql.study.durations import model_bands
 from lesql.study.expressions import level_columns
@@ -35,7 +35,7 @@ def _story(results: Results, patient_id: str, analyses: Sequence[str]) -> str:
             f"{database} is an export, or is from an earlier version, and lacks the steps to "
             "explain. Run the study again."
         )
-    patient_id = re.sub(r"^(\d+)\.0$", r"\1", str(patient_id).strip())  # As the readers store it.
+    patient_id = _as_stored(results, str(patient_id).strip())
     own = f"patient_id = {literal(patient_id)}"
     if not (records := _rows(results, "extract_patients", own)):
         raise LesqlError(
@@ -46,6 +46,11 @@ def _story(results: Results, patient_id: str, analyses: Sequence[str]) -> str:
     for name in analyses or list(study.analyses)[:1]:
         lines += ["", f"Analysis {name}", *_under(results, name, records[0]["table_row"], own)]
     return "\n".join(lines)
+
+
+def _as_stored(results: Results, patient_id: str) -> str:
+    query = f"select {clean_id('given')} as id from (select {literal(patient_id)} as given)"
+    return results.rows(query)[0]["id"] or ""
 
 
 def _rows(results: Results, table: str, condition: str) -> list[Row]:
@@ -109,10 +114,10 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         )
     if patient["has_imputed_outcome"]:
         yield _line("after loss", "the outcome is imputed, as the programme is passive")
-    copies = sorted(_rows(results, "cohort_members", key), key=lambda row: row["imputation"])
     if patient["has_weight"]:
-        yield from _weight(results, copies[0], analysis)
+        yield from _weight(results, _rows(results, "cohort_members", key)[0], analysis)
     if is_drawn:
+        copies = sorted(_rows(results, "cohort_members", key), key=lambda row: row["imputation"])
         yield from _drawn_counts(copies, analysis, level_columns(results.study))
     episodes = _rows(results, "follow_up", f"{own} and analysis = {literal(name)}")
     episodes.sort(key=lambda row: (row["imputation"], row["episode"]))
@@ -185,7 +190,7 @@ def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[st
         return
     yield f"  Cells contributed{which}"
     yield "  age  duration  year  person-years  weight"
-    first_age, first_year = (analysis.age_bands or [0])[0], (analysis.periods or [0])[0]
+    first_age, first_year = analysis.age_edges[0], analysis.period_edges[0]
     for place, ((age, duration, year, person_years), weight) in enumerate(cells, 1):
         last = episodes[-1]
         remarks = "  death" * (place == len(cells) and last["died"])

@@ -140,17 +140,15 @@ def _at_last_ratio(
 ) -> _Predicted:
     """Each cell keeps the ratio that its patients had, when younger, in the last early year."""
     analysis, back = named.analysis, (pl.col("_since") - from_years + 1).cast(pl.Int32)
-    youngest = max(
-        *rates.group_by("reference_group", "sex").min()["age"], *(analysis.age_bands or [0])[:1]
-    )
+    youngest = max(*rates.group_by("reference_group", "sex").min()["age"], analysis.age_edges[0])
     then = later.with_columns(
         age=(pl.col("age") - back).clip(youngest),
-        year=(pl.col("year") - back).clip((analysis.periods or [0])[0]),
+        year=(pl.col("year") - back).clip(analysis.period_edges[0]),
     )
     reference = _reference_of(then, rates) * analysis.reference_multiplier
     then = then.with_columns(
-        age_band=band("age", analysis.age_bands or [0]),
-        period=band("year", analysis.periods or [0]),
+        age_band=band("age", analysis.age_edges),
+        period=band("year", analysis.period_edges),
         expected_deaths=pl.col("person_years") * reference,
     )
     edges = model_bands(analysis)

@@ -28,7 +28,7 @@ class Abridged:
         self.settings = settings = analysis.life_table or LifeTable()
         self.durations, self.starts = analysis.durations, starts
         self.edges = abridged_edges(analysis)
-        self.is_own_band = np.isin(self.edges, analysis.age_bands or [0])
+        self.is_own_band = np.isin(self.edges, analysis.age_edges)
         # A band that begins below the reference has its rate from the ages that are there.
         youngest = np.argmax(~np.isnan(reference).any(axis=1))
         padded = np.concatenate(

@@ -145,7 +145,7 @@ class Complete:
         """The age and duration in the last year before the rule, whose ratio is kept."""
         since = (rule.from_years or 1) - 1
         has_reference = ~np.isnan(self.references[0]).any(axis=1)
-        youngest = max(int(np.argmax(has_reference)), (self.analysis.age_bands or [0])[0])
+        youngest = max(int(np.argmax(has_reference)), self.analysis.age_edges[0])
         return min(max(floor(start[0] + since - start[1]), youngest), TOP_AGE), since
 
     def expectancies(self, followed_years: Array) -> Expectancies:

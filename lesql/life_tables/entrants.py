@@ -26,7 +26,7 @@ def _means(plan: LifeTablePlan, counts: ibis.Table) -> Iterator[pl.DataFrame]:
     table = counts.join(named.of_cohort(plan.inputs.strata), "stratum")
     entrants = named.summed(table, ["sex", "age_at_entry", "years_at_entry"], ["entrants"])
     entrants = entrants.filter(
-        pl.col("age_at_entry") >= (analysis.age_bands or [0])[0], pl.col("entrants") > 0
+        pl.col("age_at_entry") >= analysis.age_edges[0], pl.col("entrants") > 0
     ).with_columns(_distinct_duration(analysis))
     table_ages = range(TOP_AGE) if plan.settings.kind == "complete" else abridged_edges(analysis)
     source = plan.rate_source(plan.settings.draws)

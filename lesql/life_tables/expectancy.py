@@ -121,7 +121,7 @@ def _with_open_band_flag(
     ):
         return found
     at_death = min(starts)[0] + found.life_expectancy[starts.index(min(starts)), :, 0]
-    open_from = (analysis.age_bands or [0])[-1]
+    open_from = analysis.age_edges[-1]
     rule = plan.settings.extrapolate
     if rule and rule.is_by_duration:  # The reference then carries the rates to old age.
         return found

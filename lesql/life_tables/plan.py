@@ -12,6 +12,7 @@ import polars as pl
 
 from lesql.aggregates.analysis import NamedAnalysis, analyses_of
 from lesql.aggregates.frames import pooled_over
+from lesql.aggregates.memory import once
 from lesql.aggregates.observed import observed_rates
 from lesql.fitting.fit import Fit, read_fits
 from lesql.fitting.moves import read_moves
@@ -56,9 +57,7 @@ class LifeTableInputs:
     memory: dict[object, Any] = field(default_factory=dict, repr=False)
 
     def once(self, key: object, work: Callable[[], Result]) -> Result:
-        if key not in self.memory:
-            self.memory[key] = work()
-        return self.memory[key]
+        return once(self.memory, key, work)
 
     def plans(self) -> list["LifeTablePlan"]:
         return [LifeTablePlan(named, self) for named in analyses_of(self.study)]
@@ -104,10 +103,10 @@ class LifeTablePlan:
         return last or 9999
 
     def reference(self, year: int) -> ReferenceMix:
-        if year not in self._mixes:
-            rates, strata = self.inputs.reference_rates, self.inputs.reference_strata["name"]
-            self._mixes[year] = ReferenceMix(self.named, rates, list(strata), self.patients, year)
-        return self._mixes[year]
+        rates, strata = self.inputs.reference_rates, list(self.inputs.reference_strata["name"])
+        return once(
+            self._mixes, year, lambda: ReferenceMix(self.named, rates, strata, self.patients, year)
+        )
 
     def sexes(self) -> list[str]:
         """Rows are by sex where the model, or the reference that it adds, tells the sexes apart."""

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from lesql.aggregates.frames import band, crossed
+from lesql.aggregates.memory import once
 from lesql.fitting.coefficients import SPARSE_STD_ERROR
 from lesql.fitting.fit import Fit, matching, matching_any
 from lesql.labels import LOG_DURATION, number_label
@@ -67,9 +68,8 @@ class ModelRates:
         self, patterns: pl.DataFrame, duration: Bands, ages: Sequence[int], reference: Array
     ) -> Rates:
         edges = np.broadcast_to(np.array(duration, dtype=float), len(ages))
-        if (key := (*ages, *edges)) not in self._known_times:
-            self._known_times[key] = self._times(ages, edges.tolist())
-        grid = crossed(self._known_times[key], patterns)
+        times = once(self._known_times, (*ages, *edges), lambda: self._times(ages, edges.tolist()))
+        grid = crossed(times, patterns)
         edges = np.repeat(edges, len(patterns))
         background = reference.reshape(-1, 1)
         values: Array | None = None
@@ -103,8 +103,8 @@ class ModelRates:
             columns.append(pl.Series(LOG_DURATION, [self.logs[edge] for edge in edges]))
         times = pl.DataFrame(columns).with_columns(year=self.year)
         return times.with_columns(
-            age_band=band("age", self.analysis.age_bands or [0]),
-            period=band("year", self.analysis.periods or [0]),
+            age_band=band("age", self.analysis.age_edges),
+            period=band("year", self.analysis.period_edges),
         )
 
     def _predict(
@@ -189,7 +189,7 @@ def _drawn_rates(
 class ObservedRates:
     def __init__(self, analysis: Analysis, observed: pl.DataFrame, draws: int, seed: int) -> None:
         """`observed` is from `observed_rates`, by pattern, age band and duration."""
-        self.edges, self.seed = analysis.age_bands or [0], seed
+        self.edges, self.seed = analysis.age_edges, seed
         self.observed = observed.drop_nulls("rate")
         self.is_bootstrap = terms.draws_whole_deaths(analysis)
         self.count = draws if self.observed["effective_deaths"].null_count() == 0 else 0

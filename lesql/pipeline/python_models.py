@@ -14,7 +14,7 @@ import polars as pl
 from ibis.backends.duckdb import Backend
 from ibis.expr.operations import DatabaseTable, Namespace
 
-from lesql.aggregates.shared_sums import sharing_sums
+from lesql.aggregates.memory import once, sharing_sums
 from lesql.errors import LesqlError
 from lesql.life_tables.plan import LifeTableInputs
 from lesql.pipeline import fingerprints
@@ -40,9 +40,11 @@ class Ref:
     def table(self) -> ibis.Table:
         *_, schema, table = (part.strip('"') for part in self.name.split("."))
         backend = Backend.from_connection(self.session)
-        if (key := (schema, table)) not in self.memory:  # Describing a view plans all its joins.
-            self.memory[key] = backend.get_schema(table, database=schema)
-        return DatabaseTable(table, self.memory[key], backend, Namespace(database=schema)).to_expr()
+        # Describing a view plans all its joins.
+        types = once(
+            self.memory, (schema, table), lambda: backend.get_schema(table, database=schema)
+        )
+        return DatabaseTable(table, types, backend, Namespace(database=schema)).to_expr()
 
     def frame(self, *columns: str) -> Frame:
         """All the rows of a small table."""
@@ -74,16 +76,14 @@ def _parse_study(settings: str) -> Study:
 
 def life_table_inputs(fits: Ref) -> LifeTableInputs:
     """The fits, and the other tables that life tables need, which the fits wait for."""
+    memory = fits.memory
 
     def working(name: str) -> Ref:
         return Ref(fits.session, f"{WORK_SCHEMA}.{name}", memory)
 
     def small(name: str) -> Frame:
-        if name not in memory:
-            memory[name] = working(name).frame()
-        return memory[name]
+        return once(memory, name, working(name).frame)
 
-    memory = fits.memory
     study = study_of(working("study"))
     return LifeTableInputs(
         study,

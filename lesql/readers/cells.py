@@ -19,8 +19,10 @@ def cell_text(column: Column, source: RawColumn) -> str:
     if column.kind == "date" and not source.is_numeric:
         without_time = f"regexp_replace({text}, {literal(TIME_OF_DAY)}, '')"
         return f"if(contains({text}, ':'), {without_time}, {text})"
-    if column.kind != "id":
-        return text
+    return clean_id(text) if column.kind == "id" else text
+
+
+def clean_id(text: str) -> str:
     text = f"trim({text}, {' || '.join(_SPACES)} || {literal(NUMBER_MARK)})"
     # R writes 100000 as 1e+05, and pandas writes 7 as 7.0 in a column that has a blank.
     return f"""case

@@ -116,8 +116,8 @@ class Policy:
         edges = duration_levels(analysis)
         return cells.drop_nulls("deaths").with_columns(
             pl.col("duration").replace({e: band_of(e, edges) for e in model_bands(analysis)}),
-            age_band=band("age", analysis.age_bands or [0]),
-            period=band("year", analysis.periods or [0]),
+            age_band=band("age", analysis.age_edges),
+            period=band("year", analysis.period_edges),
         )
 
     def programmes(self, *, large: bool) -> list[str]:

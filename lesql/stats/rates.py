@@ -9,10 +9,10 @@ from lesql.stats.poisson import Cells, expected_deaths, fit_rates
 
 def poisson_limits(rate: Array, deaths: Array, person_years: Array) -> tuple[Array, Array]:
     """Exact 95% limits. With weights, `deaths` is the effective number: (sum w)^2 / sum w^2."""
+    lower = np.where(deaths == 0, 0, special.gammaincinv(deaths, 0.025))
     with np.errstate(divide="ignore", invalid="ignore"):
         per_death = np.where(deaths > 0, rate / deaths, 1 / person_years)
-    lower = np.where(deaths == 0, 0, special.gammaincinv(deaths, 0.025))
-    return lower * per_death, special.gammaincinv(deaths + 1, 0.975) * per_death
+        return lower * per_death, special.gammaincinv(deaths + 1, 0.975) * per_death
 
 
 def annual_change(years: Array, counts: Array, exposure: Array) -> tuple[float, float, float]:

@@ -1,5 +1,6 @@
 """A JSON Schema of the study file as it is written, for completion in editors."""
 
+import re
 from typing import Any
 
 from lesql.study.load import PRESETS
@@ -21,12 +22,24 @@ def study_json_schema() -> Node:
         "preset": {"enum": presets},
         "based_on": {"type": ["string", "number"]},
     }
-    for name, descriptions in key_descriptions().items():
-        properties = (schema["$defs"] | {"Study": schema})[name]["properties"]
-        for key, text in descriptions.items():
-            properties[key]["description"] = text
+    _describe(schema["$defs"] | {"Study": schema})
     schema["properties"]["reference"]["anyOf"].append({"type": ["string", "array"]})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "lesql"}
+
+
+def _describe(sections: dict[str, Node]) -> None:
+    """A small section has no table in the manual, so its keys take the line of the section."""
+    manual = key_descriptions()
+
+    def describe(node: Node, text: str) -> None:
+        node["description"] = text
+        for name in set(re.findall(r"#/\$defs/(\w+)", str(node))) - set(manual):
+            for inner in sections[name]["properties"].values():
+                describe(inner, text)
+
+    for name, lines in manual.items():
+        for key, text in lines.items():
+            describe(sections[name]["properties"][key], text)
 
 
 def _as_written(node: Node) -> Node:

@@ -55,7 +55,7 @@ def _measure_problems(study: Study, analysis: Analysis, table: LifeTable) -> Ite
             yield "life_table.excess_at is from a model. Observed rates are in mortality_rates."
         if study.reference is None:
             yield f"life_table.excess_at {_NEEDS_REFERENCE}"
-        if table.excess_at[0] < (analysis.age_bands or [0])[0]:
+        if table.excess_at[0] < analysis.age_edges[0]:
             yield "life_table.excess_at starts below the first age band."
     for names in table.rows_by:
         yield from unknown_names("life_table.rows_by", names, terms.model_covariates(analysis))

@@ -310,6 +310,15 @@ class Analysis(Section):
             return model.duration_knots is not None
         return bool(re.search(rf"\b{LOG_DURATION}\b", model.formula))
 
+    @property
+    def age_edges(self) -> list[int]:
+        """Without `age_bands`, one band holds every age."""
+        return self.age_bands or [0]
+
+    @property
+    def period_edges(self) -> list[int]:
+        return self.periods or [0]
+
     def baseline_of(self, variable: str) -> str | None:
         """The level that the study chooses as the baseline, if it does."""
         if variable in self.covariates:

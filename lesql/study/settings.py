@@ -32,8 +32,8 @@ def cell_settings(analysis: Analysis) -> dict[str, object]:
 def _cell_columns(analysis: Analysis) -> dict[str, object]:
     return {
         "reference_multiplier": float(analysis.reference_multiplier),
-        "first_age": (analysis.age_bands or [0])[0],
-        "first_year": (analysis.periods or [0])[0],
+        "first_age": analysis.age_edges[0],
+        "first_year": analysis.period_edges[0],
     }
 
 

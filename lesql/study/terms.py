@@ -79,7 +79,7 @@ def model_covariates(analysis: Analysis) -> list[str]:
 
 def abridged_edges(analysis: Analysis) -> list[int]:
     """The age bands, cut where extrapolation begins, and carried on with it to an open band."""
-    edges = analysis.age_bands or [0]
+    edges = analysis.age_edges
     rule = analysis.life_table.extrapolate if analysis.life_table else None
     if rule is None or rule.rule == "mean_rate_ratio" or rule.is_by_duration:
         return edges

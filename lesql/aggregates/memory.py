@@ -1,14 +1,23 @@
-"""Lets analyses that differ only in their model ask the database once for the same sums."""
+"""Keeps work that is asked for again, such as the sums of analyses that differ only in model."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
 
 import polars as pl
 
 # Larger sums are asked for again, so that memory does not grow with the number of analyses.
 _MOST_ROWS = 100_000
 _kept: ContextVar[dict[Hashable, pl.DataFrame] | None] = ContextVar("sums", default=None)
+Key = TypeVar("Key")
+Result = TypeVar("Result")
+
+
+def once(memory: dict[Key, Result], key: Key, work: Callable[[], Result]) -> Result:
+    if key not in memory:
+        memory[key] = work()
+    return memory[key]
 
 
 @contextmanager
