@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
+from lesql.pipeline import worker as worker_script
 from lesql.project import ROOT
 
 # Called with the model that has begun, how many are done, and how many there are.
@@ -69,7 +70,8 @@ def _started() -> Iterator[_Worker]:
     with (
         tempfile.TemporaryFile() as errors,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", "lesql.pipeline.worker"],
+            # Not with -m, under which dbt's look at the stack searches every module.
+            [sys.executable, "-P", worker_script.__file__],
             env=environment,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
