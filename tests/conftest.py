@@ -18,6 +18,8 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("support")
 REAL_WORKER = build.run_worker
 gc.set_threshold(100_000)  # As in the worker, collecting would only re-scan dbt's objects.
+# pytest's two processes inherit these. Each has one core, on which more threads would only wait.
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
 @pytest.fixture(scope="session", autouse=True)

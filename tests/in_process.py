@@ -17,8 +17,11 @@ from lesql.pipeline.worker import invoke
 @contextmanager
 def dbt_in(folder, environment):
     from dbt.adapters.duckdb.connections import DuckDBConnectionManager as connections
+    from dbt_common.behavior_flags import BehaviorFlagRendered
 
-    with chdir(folder), patch.dict(os.environ, environment), warnings.catch_warnings():
+    # To label a flag, dbt reads the source of every frame, which under pytest takes a second a run.
+    unlabelled = patch.object(BehaviorFlagRendered, "_default_source", return_value="")
+    with chdir(folder), patch.dict(os.environ, environment), warnings.catch_warnings(), unlabelled:
         warnings.simplefilter("ignore", DeprecationWarning)
         try:
             yield

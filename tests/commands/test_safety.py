@@ -124,7 +124,7 @@ def test_a_scratch_folder_in_use_and_a_users_folder_are_left_alone(tmp_path):
 
 
 def test_a_worker_ends_without_a_job_or_without_its_parent():
-    command_line = [sys.executable, "-m", "lesql.pipeline.worker"]
+    command_line = [sys.executable, "-P", ROOT / "lesql/pipeline/worker.py"]
     pipe = subprocess.PIPE
     with subprocess.Popen(command_line, cwd=ROOT, stdin=pipe, stdout=pipe, stderr=pipe) as worker:
         worker.stdin.close()

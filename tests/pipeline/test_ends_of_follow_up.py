@@ -155,3 +155,8 @@ def test_check_refuses_what_a_run_would_and_names_the_rule_that_took_the_deaths(
     found = lesql.check(study)
     assert "2 are of patients excluded as missing_cd4" in found.reasons_to_stop[0]
     assert [row["closure_date"] for row in found.closures] == [CLOSURE]
+
+
+@pytest.mark.parametrize(("typed", "stored"), [(" 7 ", "7"), ("7.0", "7"), ("1e+01", "10")])
+def test_an_id_is_explained_however_a_file_wrote_it(results, typed, stored):
+    assert lesql.explain(typed, results.database).startswith(f"Patient {stored}\n")

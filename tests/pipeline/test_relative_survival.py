@@ -92,6 +92,11 @@ def test_censoring_the_lost_overstates_life_expectancy_and_says_so(sensitivity, 
     assert "loss_to_follow_up" in sensitivity.frame("warnings").filter(analysis="censored")["kind"]
 
 
+def test_only_the_negative_binomial_with_weights_warns_of_overdispersion(sensitivity):
+    warned = sensitivity.frame("warnings").filter(kind="overdispersion")
+    assert warned["analysis"].to_list() == ["negative_binomial"]
+
+
 def test_the_gap_rule_keeps_the_weights_of_the_whole_cohort(sensitivity):
     rows = sensitivity.frame("follow_up").filter("lost", pl.col("weight") > 0)
     kept = rows.filter(analysis="no_gap_in_care").join(rows.filter(analysis="main"), "patient_id")
@@ -247,7 +252,7 @@ def test_row_order_and_threads_change_nothing(tmp_path, request):
             lesql.run(
                 study,
                 study.with_suffix(".duckdb"),
-                threads=3 - seed,
+                threads=seed,
                 memory_limit="1GB",
                 spill_folder=tmp_path / "spill",
             )
