@@ -199,7 +199,9 @@ def test_the_json_schema_accepts_the_examples_and_refuses_a_misspelling():
 
 def test_the_json_schema_has_the_manuals_line_for_every_key():
     schema = study_json_schema()
-    assert "the later of" in schema["$defs"]["Landmark"]["properties"]["date"]["description"]
+    assert schema["$defs"]["Landmark"]["properties"]["after_years"]["description"] == (
+        "Part of `landmark`. `{date: 2015-01-01, after_years: 1}`: entry at the later of the two."
+    )
     for section in (schema, *schema["$defs"].values()):
         assert [key for key, own in section["properties"].items() if "description" not in own] == []
     assert schema["$defs"]["LifeTable"]["properties"]["transitions"]["description"] == (

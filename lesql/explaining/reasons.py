@@ -1,4 +1,4 @@
-"""Why a patient was excluded, or left follow-up. Each text is filled from the patient's row."""
+"""How a patient began, and why they were excluded or left. Each text is from the patient's row."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -22,6 +22,24 @@ EXCLUSIONS = {
         "follow-up ends on {outcome_date}, before the landmark of {patient_landmark_date}"
     ),
 }
+
+
+def start_and_age(patient: Row) -> str:
+    age, birth, start = patient["age_at_start"], patient["birth_date"], patient["start_date"]
+    if age is None:
+        return str(start)
+    if birth:
+        birthdays = start.year - birth.year - ((start.month, start.day) < (birth.month, birth.day))
+        if birthdays != age:
+            return f"{start}, aged {age} in years of 365.25 days ({birthdays} by birthdays)"
+    return f"{start}, aged {age}"
+
+
+def last_visit(patient: Row) -> str:
+    """The rules take the start for the last visit where none is later."""
+    is_recorded = patient["recorded_visit_date"] == patient["last_visit_date"]
+    visit = patient["last_visit_date"] if is_recorded else "none after the start"
+    return f"{visit}{', so lost' * patient['lost']}"
 
 
 def why_it_ends(patient: Row) -> str:

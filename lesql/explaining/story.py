@@ -6,14 +6,14 @@ from datetime import timedelta
 from lesql.api import PathLike, Results, open_results
 from lesql.errors import LesqlError, suggestion
 from lesql.explaining.cells import cells_of
-from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, why_it_ends
+from lesql.explaining.reasons import EXCLUSIONS, Row, cuts, last_visit, start_and_age, why_it_ends
 from lesql.labels import number_label
 from lesql.project import PATIENT_SCHEMA, WORK_SCHEMA
 from lesql.readers.cells import clean_id
 from lesql.sql import literal
 from lesql.study.durations import model_bands
 from lesql.study.expressions import level_columns
-from lesql.study.schema import Analysis
+from lesql.study.schema import TESTS, Analysis
 from lesql.study.settings import cohort_numbers
 
 
@@ -84,8 +84,7 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
     patient = _rows(results, "cohort_outcomes", key)[0]
     patient |= _rows(results, "inclusion_decisions", key)[0]
     if patient["start_date"]:
-        age = patient["age_at_start"]
-        yield _line("start", f"{patient['start_date']}{f', aged {age}' * (age is not None)}")
+        yield _line("start", start_and_age(patient))
     yield from _tests_chosen(patient, _rows(results, "timed_tests", key))
     lacks_cd4 = patient["baseline_cd4"] is None
     is_drawn = analysis.include.imputes_cd4 and lacks_cd4 and not patient["exclusion_reason"]
@@ -94,6 +93,8 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         if is_drawn and analysis.column_of(covariate) == "baseline_cd4":
             level = "by the count that each imputation draws"
         yield _line(covariate, f"{level} at entry" if covariate == analysis.changing else level)
+    if analysis.changing:
+        yield from _level_sources(results, analysis, analysis.changing, own)
     source = "as stated" if patient["stated_closure_date"] else "the programme's last visit"
     yield _line("database closure", f"{patient['closure_date']}, {source}")
     yield _line("analysis closure", patient["analysis_closure_date"])
@@ -102,8 +103,7 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
         for gap in _rows(results, "care_gaps", key) if reason == "gap_in_care" else ():
             yield _line("longest between visits", f"{gap['longest_gap_days']} days")
         return
-    visit = patient["last_visit_date"] if patient["recorded_visit_date"] else "none after the start"
-    yield _line("last visit", f"{visit}{', so lost' * patient['lost']}")
+    yield _line("last visit", last_visit(patient))
     ending = f"{patient['outcome_date']}, at {why_it_ends(patient)}"
     yield _line(f"end under {analysis.follow_up.lost}", ending)
     if patient["recorded_death"] in ("after_end", "after_closure"):
@@ -124,6 +124,19 @@ def _under(results: Results, name: str, patient_row: int, own: str) -> Iterator[
     yield from (_line(*cut) for cut in cuts(patient, episodes))
     yield from _episodes(episodes, analysis)
     yield from _cells([row for row in episodes if row["imputation"] == 1], patient, analysis)
+
+
+def _level_sources(results: Results, analysis: Analysis, name: str, own: str) -> Iterator[str]:
+    covariate = analysis.covariates[name]
+    if covariate.from_tests:
+        tests = _rows(results, f"extract_{TESTS[analysis.column_of(name)]}", own)
+        read = [(row["test_date"], row["value"]) for row in tests]
+        for day, value in sorted(pair for pair in read if None not in pair):
+            yield _line(f"test read for {name}", f"{number_label(value)} on {day}")
+    if covariate.lag_days:
+        yield _line("lag", f"a change after the start counts {covariate.lag_days} days later")
+    if covariate.valid_days:
+        yield _line("validity", f"a test sets the level for {covariate.valid_days} days")
 
 
 def _tests_chosen(patient: Row, tests: list[Row]) -> Iterator[str]:
@@ -178,7 +191,7 @@ def _episodes(episodes: list[Row], analysis: Analysis) -> Iterator[str]:
 
 def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[str]:
     cells = [
-        (cell, row["weight"])
+        (cell, row["weight"], row["changing_level"] if analysis.changing else None)
         for row in episodes
         for cell in cells_of(row, patient["birth_tick"], model_bands(analysis))
         if row["weight"]
@@ -191,11 +204,12 @@ def _cells(episodes: list[Row], patient: Row, analysis: Analysis) -> Iterator[st
     yield f"  Cells contributed{which}"
     yield "  age  duration  year  person-years  weight"
     first_age, first_year = analysis.age_edges[0], analysis.period_edges[0]
-    for place, ((age, duration, year, person_years), weight) in enumerate(cells, 1):
+    for place, ((age, duration, year, person_years), weight, level) in enumerate(cells, 1):
         last = episodes[-1]
         remarks = "  death" * (place == len(cells) and last["died"])
         remarks += f", of weight {last['weight']:.4g}" * (
             bool(remarks) and last["weight"] != weight
         )
         remarks += "  left out" * (age < first_age or year < first_year)
+        remarks = f"  at {level}{remarks}" if level else remarks
         yield f"  {age:<3}  {duration:<8g}  {year}  {person_years:<12.4f}  {weight:.4g}{remarks}"

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from lesql.study.load import PRESETS
-from lesql.study.manual import key_descriptions
+from lesql.study.manual import key_lines
 from lesql.study.schema import Study
 
 Node = dict[str, Any]
@@ -29,17 +29,20 @@ def study_json_schema() -> Node:
 
 def _describe(sections: dict[str, Node]) -> None:
     """A small section has no table in the manual, so its keys take the line of the section."""
-    manual = key_descriptions()
+    manual = key_lines()
 
-    def describe(node: Node, text: str) -> None:
+    def describe(node: Node, text: str, within: str) -> None:
         node["description"] = text
         for name in set(re.findall(r"#/\$defs/(\w+)", str(node))) - set(manual):
             for inner in sections[name]["properties"].values():
-                describe(inner, text)
+                describe(inner, within, within)
 
     for name, lines in manual.items():
-        for key, text in lines.items():
-            describe(sections[name]["properties"][key], text)
+        for key, line in lines.items():
+            default = f"Default: {line['Default']}. " if "Default" in line else ""
+            meaning = f"{line['Meaning']}."
+            node = sections[name]["properties"][key]
+            describe(node, default + meaning, f"Part of `{key}`. {meaning}")
 
 
 def _as_written(node: Node) -> Node:

@@ -17,8 +17,8 @@ _HEADINGS = {
 }
 
 
-def key_descriptions() -> dict[str, dict[str, str]]:
-    """By the name of the section's class, and then by key."""
+def key_lines() -> dict[str, dict[str, dict[str, str]]]:
+    """By the name of the section's class, then by key, and then by the table's column."""
     page = (ROOT / "docs/study.md").read_text(encoding="utf-8")
     _, *parts = re.split(r"(?m)^#+ (.+)$", re.sub(r"\[([^]]+)\]\([\w.#-]+\)", r"\1", page))
     return {
@@ -28,12 +28,9 @@ def key_descriptions() -> dict[str, dict[str, str]]:
     }
 
 
-def _keys_in(text: str) -> Iterator[tuple[str, str]]:
+def _keys_in(text: str) -> Iterator[tuple[str, dict[str, str]]]:
     for table in re.findall(r"(?m)^\| Key .*\n(?:\|.*\n)+", text):
         header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
         for row in rows:
-            cells = zip(header[1:], row[1:], strict=True)
-            said = ". ".join(
-                cell if name == "Meaning" else f"{name}: {cell}" for name, cell in cells
-            )
-            yield from ((key, f"{said}.") for key in re.findall(r"`(\w+)`", row[0]))
+            cells = dict(zip(header[1:], row[1:], strict=True))
+            yield from ((key, cells) for key in re.findall(r"`(\w+)`", row[0]))

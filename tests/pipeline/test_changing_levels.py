@@ -105,6 +105,16 @@ def test_time_deaths_and_moves_equal_a_walk_through_the_tests(results, walked):
     assert episodes == 3000 + moves.total()
 
 
+def test_a_story_has_the_tests_and_each_cells_level(results, walked):
+    tests = pl.read_csv(FOLDER / "extract/cd4_counts.csv.gz").filter(patient_id="S00000001")
+    story = " ".join(lesql.explain("S00000001", results.database, analyses=["cox"]).split())
+    lines = [f"cd4_now {value:g} on {day}" for day, value in tests["test_date", "value"].rows()]
+    lines += [f"1 at {level}" for level in walked.filter(patient="S00000001")["level"]]
+    lines += ["counts 90 days later", "sets the level for 400 days"]
+    assert len(tests) > 0
+    assert [line for line in lines if line not in story] == []
+
+
 def test_cox_equals_statsmodels(results, walked):
     levels = walked["level"].to_dummies().drop("level_0-199").to_numpy().astype(float)
     end, died, entry = (walked[name].to_numpy().astype(float) for name in ("exit", "died", "entry"))
